@@ -1,0 +1,53 @@
+/** From here on, making a view and calling into the engine is faster than a loop. */
+const LONG_BYTES = 96
+const WORD_BYTES = 4
+const NO_BYTES = Buffer.alloc(0)
+
+export function viewOf(bytes: Buffer): DataView {
+  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length)
+}
+
+/**
+ * Copies many pieces from one buffer to another. `Buffer.copy` spends over 100 ns on each before it moves a byte, much
+ * of it in finding the memory behind the buffer, so this remembers that. Give each pair of buffers a copier of its own.
+ */
+export class Copier {
+  private from: Buffer = NO_BYTES
+  private to: Buffer = NO_BYTES
+  private source = viewOf(NO_BYTES)
+  private target = viewOf(NO_BYTES)
+  private memory = this.source.buffer
+  private origin = 0
+
+  /** Returns where the copy ends. A negative length copies nothing. The two ranges must not overlap. */
+  copy(from: Buffer, start: number, length: number, to: Buffer, at: number): number {
+    if (length < WORD_BYTES) {
+      for (let done = 0; done < length; done++) to[at + done] = from[start + done]
+      return length < 0 ? at : at + length
+    }
+    if (from !== this.from) this.readFrom(from)
+    if (length >= LONG_BYTES) {
+      to.set(new Uint8Array(this.memory, this.origin + start, length), at)
+      return at + length
+    }
+    if (to !== this.to) this.writeTo(to)
+    const { source, target } = this
+    const last = length - WORD_BYTES
+    for (let done = 0; done < last; done += WORD_BYTES)
+      target.setInt32(at + done, source.getInt32(start + done, true), true)
+    target.setInt32(at + last, source.getInt32(start + last, true), true)
+    return at + length
+  }
+
+  private readFrom(from: Buffer): void {
+    this.from = from
+    this.source = viewOf(from)
+    this.memory = this.source.buffer
+    this.origin = from.byteOffset
+  }
+
+  private writeTo(to: Buffer): void {
+    this.to = to
+    this.target = viewOf(to)
+  }
+}

@@ -1,0 +1,18 @@
+import type { Spans } from './spans.ts'
+
+/** Names are bytes too: Kafka keeps one that is not UTF-8. */
+export interface Header {
+  readonly name: Buffer
+  readonly value: Buffer | null
+}
+
+/** A run of records, as far as decrypting and sealing need to know them. Nothing may write to their bytes. */
+export interface Records {
+  readonly count: number
+  readonly keys: Spans
+  readonly values: Spans
+  readonly headerCounts: Int32Array
+  /** Parsed on demand, so a route that needs no header pays for none. */
+  headers(index: number): Header[]
+  slice(from: number, to: number): Records
+}

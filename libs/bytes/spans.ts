@@ -1,0 +1,80 @@
+export const NULL_LENGTH = -1
+
+/**
+ * Many byte strings in one buffer, so that a batch costs no object per record. They may lie in any order, with gaps,
+ * and the tables may be longer than `count`.
+ */
+export interface Spans {
+  readonly count: number
+  readonly bytes: Buffer
+  readonly starts: Int32Array
+  /** `NULL_LENGTH` stands for null, which is not the same as empty. */
+  readonly lengths: Int32Array
+}
+
+/** A view of one span, not a copy. */
+export function spanAt(spans: Spans, index: number): Buffer | null {
+  const length = spans.lengths[index]
+  const start = spans.starts[index]
+  return length === NULL_LENGTH ? null : spans.bytes.subarray(start, start + length)
+}
+
+export function sliceSpans(spans: Spans, from: number, to: number): Spans {
+  const { bytes, starts, lengths } = spans
+  return { count: to - from, bytes, starts: starts.subarray(from, to), lengths: lengths.subarray(from, to) }
+}
+
+export function spansOf(values: readonly (Uint8Array | null)[]): Spans {
+  const writer = new SpanWriter()
+  for (const value of values) writer.push(value)
+  return writer
+}
+
+/** Spans that are written afresh for each batch, in memory that is kept from one batch to the next. */
+export class SpanWriter implements Spans {
+  count = 0
+  /** Never part of Node's shared pool, since it may hold plaintext. Replaced when it grows. */
+  bytes: Buffer = Buffer.alloc(0)
+  starts: Int32Array = new Int32Array(16)
+  lengths: Int32Array = new Int32Array(16)
+  /** Where the next span starts. */
+  end = 0
+
+  clear(): void {
+    this.count = 0
+    this.end = 0
+  }
+
+  /** Makes room for `size` more bytes from `end` on. */
+  reserve(size: number): void {
+    if (this.end + size <= this.bytes.length) return
+    const grown = Buffer.alloc(Math.max(this.end + size, Math.ceil(this.bytes.length * 1.5)))
+    this.bytes.copy(grown, 0, 0, this.end)
+    this.bytes = grown
+  }
+
+  /** Adds the span that the caller wrote at `end`, or a null one. */
+  advance(length: number): void {
+    if (this.count === this.starts.length) {
+      this.starts = doubled(this.starts)
+      this.lengths = doubled(this.lengths)
+    }
+    this.starts[this.count] = this.end
+    this.lengths[this.count++] = length
+    if (length > 0) this.end += length
+  }
+
+  push(value: Uint8Array | null): void {
+    if (value !== null) {
+      this.reserve(value.length)
+      this.bytes.set(value, this.end)
+    }
+    this.advance(value?.length ?? NULL_LENGTH)
+  }
+}
+
+function doubled(table: Int32Array): Int32Array {
+  const grown = new Int32Array(table.length * 2)
+  grown.set(table)
+  return grown
+}

@@ -1,0 +1,111 @@
+import { randomFillSync } from 'node:crypto'
+import { aessiv } from '@noble/ciphers/aes.js'
+import type { Aes, Parameter } from '../aes/index.ts'
+import { Copier, NULL_LENGTH, type Spans, type SpanWriter, spanAt } from '../bytes/index.ts'
+import { type Key, type KeyMaterial, materialOf } from './key.ts'
+import { xaesSubkeys } from './xaes.ts'
+
+export const IV_BYTES = 12
+export const TAG_BYTES = 16
+const EMPTY = Buffer.alloc(0)
+
+/** One key's cipher over a batch. A body is an envelope without its prefix. Null records are passed over. */
+export interface Aead {
+  /** How much longer a body is than its plaintext. */
+  readonly overhead: number
+  /** Writes each body `skip` bytes into its span of `envelopes`. */
+  seal(plaintexts: Spans, aad: Parameter | undefined, envelopes: Spans, skip: number): void
+  /** Adds a span for each body: null if it does not authenticate. No body is shorter than `overhead`. */
+  open(bodies: Spans, aad: Parameter | undefined, plaintexts: SpanWriter): void
+}
+
+export function aeadOf(key: Key, aes: Aes): Aead {
+  const material = materialOf(key)
+  return material.type === 'aes-256-siv' ? siv(material.secret) : gcm(material, aes)
+}
+
+/** Gives each plaintext a span that is `overhead` bytes longer, yet to be filled. */
+export function layOut({ count, lengths }: Spans, overhead: number, output: SpanWriter): void {
+  let total = 0
+  for (let index = 0; index < count; index++) total += lengths[index] + overhead
+  output.clear()
+  output.reserve(total)
+  for (let index = 0; index < count; index++) {
+    output.advance(lengths[index] === NULL_LENGTH ? NULL_LENGTH : lengths[index] + overhead)
+  }
+}
+
+/** Salt (for XAES only), IV, ciphertext, tag. */
+function gcm({ secret, saltLength }: KeyMaterial, aes: Aes): Aead {
+  const nonceLength = saltLength + IV_BYTES
+  const subkeys = saltLength > 0 ? xaesSubkeys(secret, saltLength, aes) : undefined
+  const copier = new Copier()
+  let random = EMPTY
+  return {
+    overhead: nonceLength + TAG_BYTES,
+
+    seal(plaintexts, aad, envelopes, skip) {
+      const { count, bytes, starts, lengths } = envelopes
+      // One draw for the batch costs what two or three single nonces would. None is kept for a later batch.
+      if (random.length < count * nonceLength) random = Buffer.alloc(count * nonceLength * 2)
+      const nonces = randomFillSync(random, 0, count * nonceLength)
+      for (let index = 0; index < count; index++) {
+        if (lengths[index] !== NULL_LENGTH)
+          copier.copy(nonces, index * nonceLength, nonceLength, bytes, starts[index] + skip)
+      }
+      const key = subkeys?.(part(envelopes, skip, saltLength)) ?? secret
+      const iv = part(envelopes, skip + saltLength, IV_BYTES)
+      aes.seal({ key, iv, plaintexts, aad }, bytes, part(envelopes, skip + nonceLength, -TAG_BYTES).starts)
+    },
+
+    open(bodies, aad, plaintexts) {
+      const key = subkeys?.(part(bodies, 0, saltLength)) ?? secret
+      const iv = part(bodies, saltLength, IV_BYTES)
+      const ciphertexts = part(bodies, nonceLength, -TAG_BYTES)
+      aes.decrypt({ mode: 'gcm', key, iv, ciphertexts, aad, tags: part(bodies, -TAG_BYTES, TAG_BYTES) }, plaintexts)
+    },
+  }
+}
+
+/** RFC 5297. Tink gives S2V exactly one component of associated data, even when it is empty. */
+function siv(secret: Buffer): Aead {
+  const cipher = (aad: Parameter | undefined, index: number) =>
+    aessiv(secret, (aad === undefined || aad instanceof Uint8Array ? aad : spanAt(aad, index)) ?? EMPTY)
+  return {
+    overhead: TAG_BYTES,
+
+    seal(plaintexts, aad, envelopes, skip) {
+      for (let index = 0; index < plaintexts.count; index++) {
+        const plaintext = spanAt(plaintexts, index)
+        if (plaintext) envelopes.bytes.set(cipher(aad, index).encrypt(plaintext), envelopes.starts[index] + skip)
+      }
+    },
+
+    open(bodies, aad, plaintexts) {
+      for (let index = 0; index < bodies.count; index++) {
+        const body = spanAt(bodies, index)
+        let plaintext: Uint8Array | null = null
+        try {
+          plaintext = body && cipher(aad, index).decrypt(body)
+        } catch {
+          // The library reports a wrong tag by throwing, and the null span says so.
+        }
+        plaintexts.push(plaintext)
+      }
+    },
+  }
+}
+
+/** The same part of every span. A negative `offset` counts from the end, and a negative `length` stops short of it. */
+function part(spans: Spans, offset: number, length: number): Spans {
+  const { count, bytes } = spans
+  const starts = new Int32Array(count)
+  const lengths = new Int32Array(count)
+  for (let index = 0; index < count; index++) {
+    const whole = spans.lengths[index]
+    const from = offset < 0 ? whole + offset : offset
+    starts[index] = spans.starts[index] + from
+    lengths[index] = whole === NULL_LENGTH ? NULL_LENGTH : length < 0 ? whole + length - from : length
+  }
+  return { count, bytes, starts, lengths }
+}

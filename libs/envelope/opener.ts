@@ -1,0 +1,152 @@
+import { type Aes, fastestAes } from '../aes/index.ts'
+import { NULL_LENGTH, type Spans, SpanWriter } from '../bytes/index.ts'
+import { OK, REASON } from '../errors/index.ts'
+import { type Aead, aeadOf, TAG_BYTES } from './aead.ts'
+import { fitsJwe, JWE_FIRST_BYTE, JweReader } from './jwe.ts'
+import { type Key, prefixOf } from './key.ts'
+import { enabledKeys, type Keyset } from './keyset.ts'
+
+const PREFIX_BYTES = 5
+const TINK_FIRST_BYTE = 1
+const EMPTY = Buffer.alloc(0)
+
+export interface Opened {
+  /** `OK`, `bad-layout` (no envelope at all), `bad-length`, `unknown-key` or `auth-failed`. */
+  readonly reasons: Uint8Array
+  /** Null where the envelope is null, or did not open. */
+  readonly plaintexts: Spans
+}
+
+export interface Opener {
+  /** Takes Tink's bytes and JWE text alike. A null AAD counts as an empty one. The result is good until the next call. */
+  open(envelopes: Spans, aads?: Spans): Opened
+}
+
+/** Give a deterministic keyset beside the main one to open the envelopes of both. */
+export function createOpener(keysets: Keyset | readonly Keyset[], aes = fastestAes()): Opener {
+  return new KeysetOpener([keysets].flat().flatMap(enabledKeys), aes)
+}
+
+/** The bodies that each key is to try. The others are null, so that an index means one record throughout. */
+class Attempts extends Map<Aead, Spans> {
+  constructor(private readonly count: number) {
+    super()
+  }
+
+  add(aead: Aead, index: number, start: number, length: number): void {
+    let bodies = this.get(aead)
+    if (bodies === undefined) {
+      bodies = nullSpans(this.count)
+      this.set(aead, bodies)
+    }
+    bodies.starts[index] = start
+    bodies.lengths[index] = length
+  }
+}
+
+class KeysetOpener implements Opener {
+  /** Ids are unique only within a keyset. */
+  readonly #byPrefix = new Map<number, Aead[]>()
+  readonly #byKid = new Map<string, Aead>()
+  readonly #unprefixed: Aead[] = []
+  readonly #jwe = new JweReader()
+  readonly #jweBodies = new SpanWriter()
+  readonly #output = new SpanWriter()
+
+  constructor(keys: readonly Key[], aes: Aes) {
+    for (const key of keys) {
+      const aead = aeadOf(key, aes)
+      const prefix = key.prefixType === 'RAW' ? undefined : prefixAt(prefixOf(key), 0)
+      if (prefix === undefined) this.#unprefixed.push(aead)
+      else this.#byPrefix.set(prefix, [...(this.#byPrefix.get(prefix) ?? []), aead])
+      if (fitsJwe(key)) this.#byKid.set(String(key.id), aead)
+    }
+  }
+
+  open(envelopes: Spans, aads?: Spans): Opened {
+    const { count, lengths } = envelopes
+    const opened = { reasons: new Uint8Array(count), plaintexts: nullSpans(count) }
+    for (let index = 0; index < count; index++) {
+      if (lengths[index] !== NULL_LENGTH) opened.reasons[index] = REASON['bad-layout']
+    }
+    this.#output.clear()
+    this.#openPrefixed(envelopes, aads, opened)
+    this.#openJwe(envelopes, aads, opened)
+    for (const aead of this.#unprefixed) this.#openUnprefixed(aead, envelopes, aads, opened)
+    return { reasons: opened.reasons, plaintexts: { ...opened.plaintexts, bytes: this.#output.bytes } }
+  }
+
+  #openPrefixed({ count, bytes, starts, lengths }: Spans, aads: Spans | undefined, opened: Opened): void {
+    const attempts = new Attempts(count)
+    for (let index = 0; index < count; index++) {
+      const start = starts[index]
+      const length = lengths[index] - PREFIX_BYTES
+      if (length < 0 || bytes[start] > TINK_FIRST_BYTE) continue
+      const aeads = this.#byPrefix.get(prefixAt(bytes, start))
+      if (aeads === undefined) {
+        if (bytes[start] === TINK_FIRST_BYTE && length >= TAG_BYTES) opened.reasons[index] = REASON['unknown-key']
+        continue
+      }
+      for (const aead of aeads) {
+        if (length < aead.overhead) opened.reasons[index] = REASON['bad-length']
+        else attempts.add(aead, index, start + PREFIX_BYTES, length)
+      }
+    }
+    this.#try(attempts, bytes, aads, opened)
+  }
+
+  #openJwe({ count, bytes, starts, lengths }: Spans, aads: Spans | undefined, opened: Opened): void {
+    const attempts = new Attempts(count)
+    const headers = { count, bytes, starts, lengths: new Int32Array(count) }
+    const bodies = this.#jweBodies
+    bodies.clear()
+    for (let index = 0; index < count; index++) {
+      if (lengths[index] <= 0 || bytes[starts[index]] !== JWE_FIRST_BYTE) continue
+      const token = this.#jwe.read(bytes.toString('latin1', starts[index], starts[index] + lengths[index]), bodies)
+      if (token === undefined) continue
+      const aead = this.#byKid.get(token.kid)
+      // A caller who gives AAD relies on the binding, which a JWE cannot have.
+      if (aead === undefined || (aads !== undefined && aads.lengths[index] > 0)) {
+        opened.reasons[index] = aead === undefined ? REASON['unknown-key'] : REASON['auth-failed']
+        continue
+      }
+      headers.lengths[index] = token.headerLength
+      attempts.add(aead, index, bodies.end, token.length)
+      bodies.advance(token.length)
+    }
+    this.#try(attempts, bodies.bytes, headers, opened)
+  }
+
+  /** As in Tink, a key without a prefix is tried on whatever is still closed. */
+  #openUnprefixed(aead: Aead, { count, bytes, starts, lengths }: Spans, aads: Spans | undefined, opened: Opened): void {
+    const attempts = new Attempts(count)
+    for (let index = 0; index < count; index++) {
+      if (opened.reasons[index] === OK || lengths[index] < aead.overhead) continue
+      attempts.add(aead, index, starts[index], lengths[index])
+    }
+    this.#try(attempts, bytes, aads, opened)
+  }
+
+  #try(attempts: Attempts, bytes: Buffer, aads: Spans | undefined, { reasons, plaintexts }: Opened): void {
+    const output = this.#output
+    for (const [aead, bodies] of attempts) {
+      // Only the bytes of earlier attempts are still needed, not their table.
+      output.count = 0
+      aead.open({ ...bodies, bytes }, aads, output)
+      for (let index = 0; index < bodies.count; index++) {
+        if (bodies.lengths[index] === NULL_LENGTH || reasons[index] === OK) continue
+        reasons[index] = output.lengths[index] === NULL_LENGTH ? REASON['auth-failed'] : OK
+        plaintexts.starts[index] = output.starts[index]
+        plaintexts.lengths[index] = output.lengths[index]
+      }
+    }
+  }
+}
+
+function prefixAt(bytes: Buffer, at: number): number {
+  return bytes[at] * 2 ** 32 + bytes.readUInt32BE(at + 1)
+}
+
+function nullSpans(count: number): Spans {
+  return { count, bytes: EMPTY, starts: new Int32Array(count), lengths: new Int32Array(count).fill(NULL_LENGTH) }
+}

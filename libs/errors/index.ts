@@ -1,0 +1,2 @@
+export { type ErrorCode, exitCodeOf, ResealError } from './error.ts'
+export { FAILURE_REASONS, type FailureReason, OK, REASON, reasonName } from './failure.ts'

@@ -1,0 +1,3 @@
+export { FieldFinder } from './finder.ts'
+export { listFields } from './list.ts'
+export { pathProblem } from './path.ts'

@@ -1,0 +1,141 @@
+import type { Aes } from '../aes/index.ts'
+import { type Spans, SpanWriter } from '../bytes/index.ts'
+import { OK, REASON } from '../errors/index.ts'
+import { looksDamaged } from './damage.ts'
+import { Decryptor } from './decryptor.ts'
+import { Decoder, oneByOne, type PlainEncoding } from './encoding/decoder.ts'
+import { type PlaintextCheck, plaintextCheck } from './expect.ts'
+import { FAULT } from './faults.ts'
+import { Layout } from './layout/layout.ts'
+import { type Context, Outside } from './layout/outside.ts'
+import { hasCipher, planOf } from './recipe/plan.ts'
+import type { Charset, Expect, Recipe } from './recipe/recipe.ts'
+import { type Traits, traitsOf } from './recipe/traits.ts'
+import { blameNulls, bytesAt, SpanTable } from './span-table.ts'
+
+/** Opens envelopes of the configured keyset. */
+export interface EnvelopeOpener {
+  open(envelopes: Spans, aads?: Spans): { readonly reasons: Uint8Array; readonly plaintexts: Spans }
+}
+
+export interface AttemptOptions {
+  readonly aes: Aes
+  readonly expect?: Expect
+  readonly envelopes?: EnvelopeOpener
+}
+
+const ENVELOPE_FAULTS: Readonly<Record<number, number>> = {
+  [OK]: OK,
+  [REASON['auth-failed']]: FAULT.envelopeTag,
+  [REASON['unknown-key']]: FAULT.unknownKey,
+  [REASON['bad-length']]: FAULT.envelopeShort,
+}
+
+/** By a Tink prefix, or as a JWE with its empty second part. A key with no prefix is tried on any value at all. */
+function namesKey(envelope: Buffer): boolean {
+  return envelope[0] <= 1 || /^[\w-]+\.\./.test(envelope.toString('latin1', 0, 1024))
+}
+
+const utf16 = new TextDecoder('utf-16le', { fatal: true })
+const TO_UTF8: Readonly<Record<Charset, ReturnType<typeof oneByOne>>> = {
+  latin1: oneByOne((text) => Buffer.from(text.toString('latin1'))),
+  utf16le: oneByOne((text) => {
+    try {
+      return Buffer.from(utf16.decode(text))
+    } catch {
+      return undefined
+    }
+  }),
+}
+
+/** One recipe's try at a batch: decode, split, decrypt, check. Each stage passes over the records that have a fault. */
+export class Attempt {
+  readonly traits: Traits
+  private readonly decoder: Decoder
+  private readonly layout: Layout
+  private readonly outside: Outside
+  private readonly decryptor?: Decryptor
+  private readonly charset?: Charset
+  private readonly check: PlaintextCheck
+  private readonly unexpected: number
+  /** Nothing else would notice damaged ciphertext. */
+  private readonly blind: boolean
+  private readonly values = new SpanTable()
+  private readonly bodies = new SpanTable()
+  private readonly opened = new SpanWriter()
+  private readonly converted = new SpanWriter()
+
+  constructor(
+    recipe: Recipe<Buffer>,
+    private readonly options: AttemptOptions,
+  ) {
+    const plan = planOf(recipe)
+    const traits = traitsOf(recipe)
+    const { aead, hmac, checksPadding } = traits
+    const expect = options.expect ?? (aead ? 'any' : 'text')
+    this.traits = traits
+    this.decoder = new Decoder(plan.encodings as PlainEncoding[])
+    this.layout = new Layout(plan.layers)
+    this.outside = new Outside(plan.parts)
+    this.decryptor = hasCipher(plan) ? new Decryptor(plan, traits, options.aes) : undefined
+    this.charset = plan.parts.charset
+    this.check = plaintextCheck(expect)
+    this.unexpected = aead ? FAULT.provenPlaintext : checksPadding ? FAULT.paddedPlaintext : FAULT.plaintext
+    this.blind = expect === 'any' && !aead && !hmac && !checksPadding
+  }
+
+  /**
+   * Reads the values whose fault is `OK`, sets the fault of those that fail, and sets `fits` for those that have the
+   * recipe's shape. The plaintexts are fewer than the values if keys took until `deadline`.
+   */
+  async read(values: Spans, context: Context, faults: Uint8Array, fits: Uint8Array, deadline: number): Promise<Spans> {
+    const decoded = this.decoder.decode(this.values.select(values, faults))
+    blameNulls(decoded, faults, FAULT.encoding)
+    const parts = this.layout.split(decoded, faults, fits)
+    this.outside.addTo(parts, context, faults)
+    const bodies = this.bodies.select(parts.ciphertext as Spans, faults)
+    let plaintexts: Spans = bodies
+    if (this.decryptor) {
+      this.decryptor.checkLengths(parts, faults)
+      for (let index = 0; index < faults.length; index++) if (faults[index] === OK) fits[index] = 1
+      plaintexts = await this.decryptor.decrypt(parts, faults, deadline)
+    } else if (this.traits.envelope) {
+      plaintexts = this.openEnvelopes(bodies, context, faults, fits)
+    }
+    const done = faults.subarray(0, plaintexts.count)
+    if (this.charset) plaintexts = this.toUtf8(this.charset, plaintexts, done)
+    this.check(plaintexts, done, this.unexpected)
+    if (this.decryptor) this.findDamage(bodies, done)
+    return plaintexts
+  }
+
+  private openEnvelopes(envelopes: Spans, context: Context, faults: Uint8Array, fits: Uint8Array): Spans {
+    const { reasons, plaintexts } = (this.options.envelopes as EnvelopeOpener).open(envelopes, context.aads)
+    // The opener reuses its memory, and another attempt may call it before this batch is done.
+    const kept = this.opened
+    kept.clear()
+    for (let index = 0; index < faults.length; index++) {
+      if (faults[index] === OK) faults[index] = ENVELOPE_FAULTS[reasons[index]] ?? FAULT.layout
+      if (faults[index] === FAULT.envelopeTag && !namesKey(bytesAt(envelopes, index))) faults[index] = FAULT.tag
+      if (faults[index] === OK || faults[index] >= FAULT.unknownKey) fits[index] = 1
+      kept.push(faults[index] === OK ? bytesAt(plaintexts, index) : null)
+    }
+    return kept
+  }
+
+  private toUtf8(charset: Charset, plaintexts: Spans, faults: Uint8Array): Spans {
+    this.converted.clear()
+    TO_UTF8[charset](plaintexts, this.converted)
+    blameNulls(this.converted, faults, FAULT.charset)
+    return this.converted
+  }
+
+  private findDamage(ciphertexts: Spans, faults: Uint8Array): void {
+    for (let index = 0; index < faults.length; index++) {
+      const fault = faults[index]
+      const suspect = fault === OK ? this.blind : fault >= FAULT.blocks && fault < FAULT.provenPlaintext
+      // To overrule a success takes more marks than chance would ever leave.
+      if (suspect && looksDamaged(bytesAt(ciphertexts, index), fault === OK ? 3 : 1)) faults[index] = FAULT.damaged
+    }
+  }
+}

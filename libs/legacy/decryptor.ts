@@ -1,0 +1,87 @@
+import type { Aes } from '../aes/index.ts'
+import { type Spans, SpanWriter } from '../bytes/index.ts'
+import { OK } from '../errors/index.ts'
+import { takesIvOf } from './cipher/ciphers.ts'
+import { decipher, requireCipher } from './cipher/decipher.ts'
+import { checkHmacs } from './cipher/hmac.ts'
+import { MEASURE_PADDING } from './cipher/padding.ts'
+import { FAULT } from './faults.ts'
+import { KeySupply } from './key/key-supply.ts'
+import { checkSizes, numberAt, type Part, type Parts } from './layout/parts.ts'
+import { type CipherPlan, fieldOf } from './recipe/plan.ts'
+import type { Traits } from './recipe/traits.ts'
+import { blameNulls, SpanTable } from './span-table.ts'
+
+/** From the parts of a batch to its plaintexts: key, HMAC, cipher, padding. */
+export class Decryptor {
+  private readonly keys: KeySupply
+  private readonly ciphertexts = new SpanTable()
+  private readonly plaintexts = new SpanWriter()
+  /** Whether anything would show that an empty plaintext is the right one. */
+  private readonly vouches: boolean
+
+  constructor(
+    private readonly plan: CipherPlan<Buffer>,
+    traits: Traits,
+    private readonly aes: Aes,
+  ) {
+    requireCipher(plan.cipher)
+    this.keys = new KeySupply(plan, aes)
+    this.vouches = traits.aead || traits.hmac || traits.checksPadding || plan.padding === 'iso10126'
+  }
+
+  /** The last test of whether a value has the recipe's shape, and one that needs no key. */
+  checkLengths(parts: Parts, faults: Uint8Array): void {
+    const { cipher, padding, hmac } = this.plan
+    const { iv } = parts
+    if (iv !== undefined && !Buffer.isBuffer(iv)) checkSizes(iv, (size) => takesIvOf(cipher, size), faults)
+    const unit = cipher.wholeBlocks || padding !== 'none' ? cipher.blockSize : 1
+    const mayBeEmpty = padding === 'none' && (parts.tag !== undefined || hmac !== undefined)
+    const { lengths } = parts.ciphertext as Spans
+    for (let index = 0; index < faults.length; index++) {
+      if (faults[index] !== OK) continue
+      if (lengths[index] === 0 && !mayBeEmpty) faults[index] = FAULT.short
+      else if (lengths[index] % unit !== 0) faults[index] = FAULT.blocks
+    }
+  }
+
+  /** The result covers only the records whose keys were derived by `deadline`. */
+  async decrypt(parts: Parts, allFaults: Uint8Array, deadline: number): Promise<Spans> {
+    const { plan, plaintexts } = this
+    const { cipher, hmac } = plan
+    const { count, key, iv: derivedIv, macKey } = await this.keys.keysFor(parts, allFaults, deadline)
+    const faults = allFaults.subarray(0, count)
+    const iv = plan.parts.iv === 'zero' ? Buffer.alloc(cipher.ivSize) : (derivedIv ?? parts.iv)
+    if (hmac) {
+      checkHmacs(
+        hmac.digest,
+        (macKey ?? hmac.secret ?? plan.parts.secret) as Part,
+        plan.covers,
+        { ...parts, iv },
+        faults,
+      )
+    }
+    const ciphertexts = this.ciphertexts.select(parts.ciphertext as Spans, faults)
+    plaintexts.clear()
+    decipher(this.aes, cipher, { ciphertexts, key, iv, aad: parts.aad, tag: parts.tag }, plaintexts)
+    blameNulls(plaintexts, faults, FAULT.tag)
+    this.unpad(parts, faults)
+    return plaintexts
+  }
+
+  private unpad(parts: Parts, faults: Uint8Array): void {
+    const { padding, cipher } = this.plan
+    if (padding === 'none') return
+    const { bytes, starts, lengths } = this.plaintexts
+    const measure = padding === 'random' ? undefined : MEASURE_PADDING[padding]
+    for (let index = 0; index < faults.length; index++) {
+      if (faults[index] !== OK) continue
+      const count = measure
+        ? measure(bytes, starts[index] + lengths[index], cipher.blockSize)
+        : lengths[index] - numberAt(parts.length as Part, index, fieldOf(this.plan, 'length'))
+      if (!(count >= 0 && count <= cipher.blockSize)) faults[index] = measure ? FAULT.padding : FAULT.number
+      else if (count === lengths[index] && !this.vouches) faults[index] = FAULT.empty
+      else lengths[index] -= count
+    }
+  }
+}

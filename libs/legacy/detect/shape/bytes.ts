@@ -1,0 +1,180 @@
+// biome-ignore-all lint/suspicious/noControlCharactersInRegex: headers hold version and option bytes
+// The innermost layer: parts side by side in bytes, perhaps after a header.
+import { type Cut, literal, type Role, withLayer } from './cut.ts'
+
+type Sizes = readonly (readonly [size: number, cost: number])[]
+interface Layout {
+  readonly items: readonly (readonly [name: string, size: number])[]
+  readonly cost: number
+}
+
+/** `nonce` is the IV of a cipher with a tag. */
+const SIZES: Readonly<Record<string, Sizes>> = {
+  iv: [
+    [16, 0],
+    [8, 1],
+  ],
+  nonce: [
+    [12, 0],
+    [16, 1],
+  ],
+  tag: [
+    [16, 0],
+    [12, 4],
+    [8, 3],
+  ],
+  mac: [
+    [32, 0],
+    [20, 2],
+    [64, 3],
+  ],
+  salt: [
+    [16, 0],
+    [8, 0],
+    [32, 1],
+    [64, 1],
+    [20, 5],
+    [12, 5],
+  ],
+}
+
+const ORDERS: Readonly<Record<string, number>> = {
+  'iv rest': 1,
+  'rest iv': 5,
+  'nonce rest': 5,
+  'rest tag': 1,
+  'tag rest': 4,
+  'nonce rest tag': 1,
+  'nonce tag rest': 2,
+  'tag nonce rest': 5,
+  'rest tag nonce': 5,
+  'rest nonce tag': 5,
+  'tag rest nonce': 7,
+  'rest mac': 6,
+  'iv rest mac': 3,
+  'iv mac rest': 4,
+  'mac iv rest': 5,
+  'salt rest': 3,
+  'rest salt': 8,
+  'salt iv rest': 2,
+  'iv salt rest': 5,
+  'iv rest salt': 8,
+  'salt rest iv': 8,
+  'salt iv rest mac': 5,
+  'salt rest tag': 6,
+  'salt nonce rest tag': 2,
+  'salt nonce tag rest': 2,
+  'nonce salt rest tag': 4,
+  'nonce salt tag rest': 6,
+  'nonce rest tag salt': 7,
+}
+
+const LAYOUTS = Object.entries(ORDERS).flatMap(([order, cost]) =>
+  order.split(' ').reduce<Layout[]>(
+    (layouts, name) =>
+      layouts.flatMap((layout) =>
+        (SIZES[name] ?? [[0, 0]]).map(([size, extra]) => ({
+          items: [...layout.items, [name === 'nonce' ? 'iv' : name, size] as const],
+          cost: layout.cost + extra,
+        })),
+      ),
+    [{ items: [], cost }],
+  ),
+)
+
+/** Formats that announce themselves: OpenSSL's, Fernet's and RNCryptor's. */
+const MARKED: readonly (readonly [mark: RegExp, items: Layout['items']])[] = [
+  [
+    /^Salted__/,
+    [
+      ['salt', 8],
+      ['rest', 0],
+    ],
+  ],
+  [
+    /^Salted__/,
+    [
+      ['salt', 16],
+      ['rest', 0],
+    ],
+  ],
+  [
+    /^\x80(?=\0{3})/,
+    [
+      ['skip', 8],
+      ['iv', 16],
+      ['rest', 0],
+      ['mac', 32],
+    ],
+  ],
+  [
+    /^[\x02\x03]\x01/,
+    [
+      ['salt', 8],
+      ['macSalt', 8],
+      ['iv', 16],
+      ['rest', 0],
+      ['mac', 32],
+    ],
+  ],
+]
+const MAX_HEADER_BYTES = 32
+const CLOAK_AAD = 'AES256GCM'
+
+export function* byteCuts(cut: Cut): Generator<Cut> {
+  const head = cut.body.toString('latin1', 0, MAX_HEADER_BYTES)
+  for (const [index, [mark, items]] of MARKED.entries()) {
+    const found = mark.exec(head)?.[0]
+    // OpenSSL's salt has had 8 bytes, unless asked otherwise, in every version but a few.
+    const marked = found && arrange(cut, found.length, { items, cost: index === 1 ? 5 : 0 })
+    if (marked) yield marked
+  }
+  if (head.startsWith('Salted__')) return
+  yield cut
+  for (const [size, cost] of headerSizes(cut.body)) {
+    const aad = head.slice(0, size).includes('AES.GCM') ? CLOAK_AAD : undefined
+    const bare = size > 0 ? [{ items: [['rest', 0] as const], cost: 2 }] : []
+    for (const layout of [...bare, ...LAYOUTS]) {
+      const found = arrange({ ...cut, cost: cut.cost + cost }, size, layout)
+      if (found) yield { ...found, loose: true }
+      if (found?.parts.tag && aad) {
+        yield {
+          ...found,
+          sources: { ...found.sources, aad: { text: aad } },
+          parts: { ...found.parts, aad: Buffer.from(aad) },
+        }
+      }
+    }
+  }
+  // Some code puts a separator between raw bytes.
+  if (!cut.parts.iv && ':.|'.includes(head[16] ?? '?')) {
+    yield withLayer(cut, `<iv:16>${head[16]}<rest>`, { iv: cut.body.subarray(0, 16) }, cut.body.subarray(17), 2)
+  }
+}
+
+/** Versions, lengths and names do not look like noise: they are small numbers, or words. */
+function* headerSizes(bytes: Buffer): Generator<[size: number, cost: number]> {
+  yield [0, 0]
+  const small = bytes.findIndex((byte) => byte > 0x20)
+  for (let size = 1; size <= Math.min(small, 8); size++) yield [size, size === small ? 3 : 5]
+  const head = bytes.toString('latin1', 0, MAX_HEADER_BYTES)
+  const version = /^v\d+/.exec(head)?.[0].length ?? 0
+  for (let size = 2; size <= Math.min(version, 3); size++) yield [size, 2]
+  const word = /^[\0- ]{0,4}[A-Za-z]{3}[\w\0- .:$-]*/.exec(head)?.[0].length ?? 0
+  // The first bytes after a name may look like more of it.
+  for (let size = Math.max(3, word - 4); word >= 4 && size <= word; size++) yield [size, 2]
+}
+
+function arrange(cut: Cut, headerSize: number, { items, cost }: Layout): Cut | undefined {
+  const restSize = items.reduce((left, [, size]) => left - size, cut.body.length - headerSize)
+  if (restSize < 1 || items.some(([name]) => cut.parts[name as Role])) return undefined
+  const parts: Record<string, Buffer> = {}
+  let at = headerSize
+  for (const [name, size] of items) {
+    parts[name] = cut.body.subarray(at, at + (size || restSize))
+    at += size || restSize
+  }
+  const { rest, skip: _, ...found } = parts
+  const fields = items.map(([name, size]) => (size ? `<${name}:${size}>` : `<${name}>`))
+  return withLayer(cut, literal(cut.body.subarray(0, headerSize)) + fields.join(''), found, rest, cost)
+}

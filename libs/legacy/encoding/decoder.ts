@@ -1,0 +1,78 @@
+import { isUtf8 } from 'node:buffer'
+import { type Spans, SpanWriter, spanAt, spansOf } from '../../bytes/index.ts'
+import type { Encoding } from '../recipe/recipe.ts'
+import { decodeBase64 } from './base64.ts'
+import { decodeHex } from './hex.ts'
+
+/** An encoding with one reading. The reader tries `raw-or-base64` as two. */
+export type PlainEncoding = Exclude<Encoding, 'raw-or-base64'>
+
+/** Fills an empty `output` with a span for each input: null for a null one, and for one that is not in the encoding. */
+type Decode = (input: Spans, output: SpanWriter) => void
+
+export function oneByOne(decode: (value: Buffer) => Buffer | undefined): Decode {
+  return (input, output) => {
+    for (let index = 0; index < input.count; index++) {
+      const value = spanAt(input, index)
+      output.push(value && (decode(value) ?? null))
+    }
+  }
+}
+
+const DECODERS: Readonly<Record<Exclude<PlainEncoding, 'raw'>, Decode>> = {
+  hex: decodeHex,
+  base64: decodeBase64,
+  base64url: decodeBase64,
+  latin1: oneByOne((value) => {
+    const text = value.toString()
+    return /[\u0100-\uffff]/.test(text) ? undefined : Buffer.from(text, 'latin1')
+  }),
+  percent: oneByOne((value) => {
+    const text = value.toString('latin1')
+    if (/%(?![0-9a-f]{2})/i.test(text)) return undefined
+    const unescaped = text.replace(/%(..)/g, (_, digits: string) => String.fromCharCode(Number.parseInt(digits, 16)))
+    return Buffer.from(unescaped, 'latin1')
+  }),
+  'json-string': oneByOne((value) => {
+    const parsed = parseJson(value)
+    return typeof parsed === 'string' ? Buffer.from(parsed) : undefined
+  }),
+  // Jasypt's own tools write the same value with the wrapper and without.
+  enc: oneByOne((value) => {
+    const text = value.toString('latin1').trim()
+    return text.startsWith('ENC(') && text.endsWith(')') ? Buffer.from(text.slice(4, -1), 'latin1') : value
+  }),
+}
+
+/** Undefined for what is not JSON, since the parser's message would quote it. */
+export function parseJson(value: Buffer): unknown {
+  try {
+    return isUtf8(value) ? JSON.parse(value.toString()) : undefined
+  } catch {
+    return undefined
+  }
+}
+
+/** Undoes a stack of encodings, from the outside in. Its result is valid until the next call. */
+export class Decoder {
+  private readonly steps: readonly (readonly [Decode, SpanWriter])[]
+
+  constructor(encodings: readonly PlainEncoding[]) {
+    this.steps = encodings.flatMap((name) => (name === 'raw' ? [] : [[DECODERS[name], new SpanWriter()] as const]))
+  }
+
+  decode(values: Spans): Spans {
+    let current = values
+    for (const [decode, output] of this.steps) {
+      output.clear()
+      decode(current, output)
+      current = output
+    }
+    return current
+  }
+}
+
+/** One value, or null if it is not in these encodings. */
+export function decodeValue(encodings: readonly PlainEncoding[], value: Buffer): Buffer | null {
+  return spanAt(new Decoder(encodings).decode(spansOf([value])), 0)
+}

@@ -1,0 +1,52 @@
+import { isUtf8 } from 'node:buffer'
+import fc from 'fast-check'
+import { expect, test } from 'vitest'
+import { passes } from './expect.ts'
+
+const plainly = (bytes) => isUtf8(bytes) && !/(?![\t\r\n])\p{Cc}/u.test(bytes.toString())
+
+test('text notices every byte at every place in a stride', () => {
+  const wrong = []
+  for (const filler of ' ~') {
+    for (let byte = 0; byte < 256; byte++) {
+      for (let at = 0; at < 35; at++) {
+        const bytes = Buffer.alloc(35, filler).fill(byte, at, at + 1)
+        if (passes('text', bytes) !== plainly(bytes)) wrong.push({ filler, byte, at })
+      }
+    }
+  }
+  expect(wrong).toEqual([])
+})
+
+test('text is UTF-8 with no control characters but tab, CR and LF', () => {
+  const unit = fc.constantFrom('plain words here', 'é', '語', '🔑', '\n', '\t', '\u00a0', '\u0085', '\u009f')
+  fc.assert(
+    fc.property(fc.string({ unit }), fc.nat(2), (text, cut) => {
+      const bytes = Buffer.from(text).subarray(cut)
+      expect(passes('text', bytes)).toBe(plainly(bytes))
+    }),
+    { seed: 1, numRuns: 500 },
+  )
+})
+
+test.for([
+  ['json', ' {"a":1}\n', true],
+  ['json', '[]', true],
+  ['json', '12', false],
+  ['json', 'null', false],
+  ['json', '{"a":1', false],
+  ['utf8', 'a\0', true],
+  [{ pattern: '\\d{4}|x' }, '1234', true],
+  [{ pattern: '\\d{4}|x' }, '12345', false],
+  [{ pattern: '\\d{4}' }, '1234\n', false],
+  [{ pattern: '\\p{L}+' }, 'Zoë', true],
+  [{ pattern: '\\d\\-\\d' }, '1-2', true],
+])('under %j, %j is %s', ([expectation, text, verdict]) => {
+  expect(passes(expectation, Buffer.from(text))).toBe(verdict)
+})
+
+test('bytes that are not UTF-8 pass only any', () => {
+  const bytes = Buffer.from('["\xff"]', 'latin1')
+  const all = ['any', 'utf8', 'text', 'json', { pattern: '.*' }]
+  expect(all.filter((expectation) => passes(expectation, bytes))).toEqual(['any'])
+})

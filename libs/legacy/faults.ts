@@ -1,0 +1,51 @@
+import { type FailureReason, OK, REASON } from '../errors/index.ts'
+import { MAX_RECORD_ITERATIONS } from './recipe/limits.ts'
+
+/** Finer than a reason, so that a dead letter can name the cause. A later row is a recipe that got further. */
+const FAULTS = {
+  encoding: ['bad-encoding', "The value is not in the recipe's encoding."],
+  layout: ['bad-layout', "The value does not have the recipe's layout."],
+  partEncoding: ['bad-encoding', 'A part of the value is not in the encoding that the layout gives it.'],
+  short: ['bad-length', "The value is empty, or too short for the recipe's layout."],
+  outside: ['bad-layout', 'A header or sibling that the recipe needs is missing, or is not in its stated encoding.'],
+  partSize: ['bad-length', 'The IV, salt, tag or MAC does not have the size that the recipe states.'],
+  blocks: ['bad-length', 'The ciphertext is not a whole number of blocks: it was cut short, or needs another recipe.'],
+  number: ['bad-layout', 'An iteration count or a length in the record is not a usable number.'],
+  cost: ['too-large', `The record asks for more than ${MAX_RECORD_ITERATIONS} iterations.`],
+  recordKey: ['bad-padding', "The key in the record does not open with the recipe's private key."],
+  padding: ['bad-padding', 'The padding is wrong: the secret or the recipe is wrong, or the value is damaged.'],
+  empty: ['bad-length', 'The plaintext is empty, and neither padding nor a tag vouches for that.'],
+  hmac: ['auth-failed', 'The HMAC does not match: the secret is wrong, or the value was altered.'],
+  tag: ['auth-failed', 'The tag does not match: the secret or the recipe is wrong, or the value was altered.'],
+  charset: ['unexpected-plaintext', "The plaintext is not in the recipe's charset."],
+  plaintext: ['unexpected-plaintext', 'The plaintext does not pass expect: the secret, recipe or expect is wrong.'],
+  paddedPlaintext: [
+    'unexpected-plaintext',
+    'The padding held, but the plaintext does not pass expect. If it is binary (Avro, Protobuf, gzip), set expect: any.',
+  ],
+  provenPlaintext: ['unexpected-plaintext', 'The tag held, but the plaintext does not pass expect.'],
+  damaged: [
+    'bad-encoding',
+    'The ciphertext was damaged in storage: it passed through a UTF-8 string, which replaced some of its bytes with ' +
+      'EF BF BD. No key can read it.',
+  ],
+  unknownKey: ['unknown-key', 'The envelope names a key that the keyset lacks or has disabled.'],
+  envelopeShort: ['bad-length', 'The envelope names one of our keys, but it has been cut short.'],
+  envelopeTag: ['auth-failed', 'The envelope names one of our keys, but it was altered or has other associated data.'],
+  ambiguous: ['ambiguous', 'Two recipes, or two readings of one password, give different plaintexts that pass expect.'],
+} as const satisfies Record<string, readonly [FailureReason, string]>
+
+const ROWS = Object.values(FAULTS)
+
+/** `OK` is no fault. */
+export const FAULT = Object.fromEntries(Object.keys(FAULTS).map((name, index) => [name, index + 1])) as Readonly<
+  Record<keyof typeof FAULTS, number>
+>
+/** For a record that a recipe is not to look at. */
+export const SKIPPED = 255
+
+export const REASON_OF_FAULT = Uint8Array.of(OK, ...ROWS.map(([reason]) => REASON[reason]))
+
+export function explainFault(fault: number): string {
+  return ROWS[fault - 1]?.[1] ?? 'The value was read.'
+}

@@ -1,0 +1,46 @@
+import { isUtf8 } from 'node:buffer'
+import { ResealError } from '../../errors/index.ts'
+import { decodeUntidyBase64 } from '../encoding/base64.ts'
+import { decodeUntidyHex } from '../encoding/hex.ts'
+import type { CONVERSIONS } from '../recipe/recipe.ts'
+
+/** `sizes` are the lengths that the key material may have, shortest first. */
+type Convert = (bytes: Buffer, sizes: readonly number[]) => Buffer
+
+const LARAVEL_PREFIX = 'base64:'
+
+function decoded(bytes: Buffer | undefined, encoding: string): Buffer {
+  if (bytes !== undefined) return bytes
+  const hint = 'Give it as the old code had it, with no encoding on the secret itself.'
+  throw new ResealError('secret', `The recipe reads its secret as ${encoding} text, which it is not.`, hint)
+}
+
+/** A password that is not text was a Buffer, which no version of Node converted. */
+function recoded(bytes: Buffer, encoding: 'latin1' | 'utf16le'): Buffer {
+  return isUtf8(bytes) ? Buffer.from(bytes.toString(), encoding) : bytes
+}
+
+export const CONVERT: Readonly<Record<(typeof CONVERSIONS)[number], Convert>> = {
+  raw: (bytes) => bytes,
+  hex: (bytes) => Buffer.from(bytes.toString('hex')),
+  'upper-hex': (bytes) => Buffer.from(bytes.toString('hex').toUpperCase()),
+  base64: (bytes) => Buffer.from(bytes.toString('base64')),
+  'from-hex': (bytes) => decoded(decodeUntidyHex(bytes.toString('latin1')), 'hex'),
+  'from-base64': (bytes) => decoded(decodeUntidyBase64(bytes.toString('latin1')), 'base64'),
+  laravel: (bytes, sizes) =>
+    bytes.toString('latin1').startsWith(LARAVEL_PREFIX)
+      ? CONVERT['from-base64'](bytes.subarray(LARAVEL_PREFIX.length), sizes)
+      : bytes,
+  // The low byte of each UTF-16 unit, which is what Node did to a password before version 6.
+  latin1: (bytes) => recoded(bytes, 'latin1'),
+  // The reader tries the other reading as a recipe of its own.
+  'utf8-or-latin1': (bytes) => bytes,
+  utf16le: (bytes) => recoded(bytes, 'utf16le'),
+  reverse: (bytes) => Buffer.from(bytes).reverse(),
+  pad: (bytes, sizes) => Buffer.concat([bytes], sizes.find((size) => size >= bytes.length) ?? bytes.length),
+  cut: (bytes, sizes) =>
+    bytes.subarray(
+      0,
+      sizes.findLast((size) => size <= bytes.length),
+    ),
+}

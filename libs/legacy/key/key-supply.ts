@@ -1,0 +1,146 @@
+import type { Aes } from '../../aes/index.ts'
+import { type Spans, SpanWriter, sliceSpans } from '../../bytes/index.ts'
+import { OK, ResealError } from '../../errors/index.ts'
+import { FAULT } from '../faults.ts'
+import { numberAt, type Part, type Parts } from '../layout/parts.ts'
+import { MAX_CACHED_KEYS, MAX_RECORD_ITERATIONS } from '../recipe/limits.ts'
+import { type CipherPlan, fieldOf, variesByRecord } from '../recipe/plan.ts'
+import { KEY_INPUTS } from '../recipe/traits.ts'
+import { blameNulls, bytesAt, SpanTable } from '../span-table.ts'
+import { KeyChain, type KeyInputs, type Range } from './chain.ts'
+import { CORES } from './derivations.ts'
+
+export interface Keys {
+  /** How many records have a key or a fault: fewer than all when time ran out. */
+  readonly count: number
+  readonly key: Part
+  readonly iv?: Part
+  readonly macKey?: Part
+}
+
+/** What one call to OpenSSL's EVP_BytesToKey yields, and the salt that it takes. */
+const EVP = { size: 48, saltSize: 8 }
+/** About 10 ms of EVP_BytesToKey, between two looks at the clock. */
+const EVP_ROUNDS_PER_SLICE = 20_000
+/** Inputs longer than this are not worth remembering, and would make the cache's size the record's choice. */
+const MAX_CACHED_INPUT_BYTES = 2048
+/** Those still running at a deadline go on, and the next call finds them in the cache, so no core waits for a commit. */
+const DERIVED_AHEAD = 2 * CORES + 2
+
+/** Gives each record of a batch its key. */
+export class KeySupply {
+  private readonly chain: KeyChain
+  private readonly varying: readonly (typeof KEY_INPUTS)[number][]
+  private readonly inOpenSsl: boolean
+  private readonly cache = new Map<string, Promise<Buffer | undefined>>()
+  private readonly materials = new SpanWriter()
+  private readonly tables = { salt: new SpanTable(), key: new SpanTable(), iv: new SpanTable(), mac: new SpanTable() }
+  private shared?: Buffer
+
+  constructor(
+    private readonly plan: CipherPlan<Buffer>,
+    private readonly aes: Aes,
+  ) {
+    this.chain = new KeyChain(plan)
+    this.varying = KEY_INPUTS.filter((name) => variesByRecord(plan, name))
+    this.inOpenSsl =
+      this.chain.remaining.join() === 'evp' &&
+      this.varying.join() === 'salt' &&
+      fieldOf(plan, 'salt')?.size === EVP.saltSize &&
+      this.chain.shares.size <= EVP.size
+  }
+
+  /** Waits for no key but the first after `deadline`, a time by `performance.now()`. */
+  async keysFor(parts: Parts, faults: Uint8Array, deadline: number): Promise<Keys> {
+    const { key, iv, macKey } = this.chain.shares
+    if (this.varying.length === 0) {
+      this.shared ??= await this.sharedMaterial(parts)
+      const { shared } = this
+      const cut = ([offset, length]: Range) => shared.subarray(offset, offset + length)
+      return { count: faults.length, key: cut(key), iv: iv && cut(iv), macKey: macKey && cut(macKey) }
+    }
+    const { materials, tables } = this
+    materials.clear()
+    if (this.inOpenSsl) this.deriveInOpenSsl(tables.salt.select(parts.salt as Spans, faults), deadline)
+    else await this.deriveEach(parts, faults, deadline)
+    const done = faults.subarray(0, materials.count)
+    blameNulls(materials, done, FAULT.recordKey)
+    return {
+      count: done.length,
+      key: tables.key.select(materials, done, ...key),
+      iv: iv && tables.iv.select(materials, done, ...iv),
+      macKey: macKey && tables.mac.select(materials, done, ...macKey),
+    }
+  }
+
+  private async sharedMaterial(parts: Parts): Promise<Buffer> {
+    const material = await this.chain.material(this.inputsAt(parts, 0))
+    if (material !== undefined) return material
+    throw new ResealError('secret', "The recipe's publicKey, wrappedKey or key steps do not go with its secret.")
+  }
+
+  /** A salt per record is the CryptoJS case, where `evp_bytestokey` would cost several times the rest of the work. */
+  private deriveInOpenSsl(salts: Spans, deadline: number): void {
+    const { digest = 'md5', iterations = 1 } = this.plan.parts
+    const { materials } = this
+    const slice = Math.ceil(EVP_ROUNDS_PER_SLICE / iterations)
+    do {
+      const next = sliceSpans(salts, materials.count, Math.min(salts.count, materials.count + slice))
+      this.aes.bytesToKey(digest, iterations, this.chain.start, next, materials)
+    } while (materials.count < salts.count && (iterations === 1 || performance.now() < deadline))
+  }
+
+  private async deriveEach(parts: Parts, faults: Uint8Array, deadline: number): Promise<void> {
+    const wanted = [...faults.keys()].filter((index) => faults[index] === OK)
+    const begun: Promise<Buffer | undefined>[] = []
+    for (let index = 0, done = 0; index < faults.length; index++) {
+      if (index !== wanted[done]) {
+        this.materials.push(null)
+        continue
+      }
+      if (done > 0 && performance.now() >= deadline) return
+      while (begun.length < Math.min(wanted.length, done + DERIVED_AHEAD))
+        begun.push(this.begin(parts, wanted[begun.length], faults))
+      this.materials.push((await begun[done++]) ?? null)
+    }
+  }
+
+  private begin(parts: Parts, index: number, faults: Uint8Array): Promise<Buffer | undefined> {
+    const inputs = this.inputsAt(parts, index)
+    const { iterations = 1 } = inputs
+    if (!(iterations >= 1 && iterations <= MAX_RECORD_ITERATIONS)) {
+      faults[index] = iterations >= 1 ? FAULT.cost : FAULT.number
+      return Promise.resolve(undefined)
+    }
+    const material = this.remembered(
+      this.varying.map((name) => bytesAt(parts[name] as Part, index)),
+      inputs,
+    )
+    // Its failure counts when its record's turn comes, which may be in a later call or never.
+    material.catch(() => {})
+    return material
+  }
+
+  private remembered(identity: readonly Buffer[], inputs: KeyInputs): Promise<Buffer | undefined> {
+    if (identity.some((bytes) => bytes.length > MAX_CACHED_INPUT_BYTES)) return this.chain.material(inputs)
+    const name = identity.map((bytes) => bytes.toString('base64')).join()
+    const material = this.cache.get(name) ?? this.chain.material(inputs)
+    // A Map keeps its order of insertion, so the least recently used comes first.
+    this.cache.delete(name)
+    this.cache.set(name, material)
+    if (this.cache.size > MAX_CACHED_KEYS) this.cache.delete(this.cache.keys().next().value as string)
+    return material
+  }
+
+  private inputsAt(parts: Parts, index: number): KeyInputs {
+    // Copies, since a derivation may outlast the batch.
+    const at = (part?: Part) => part && Buffer.from(bytesAt(part, index))
+    return {
+      salt: at(parts.salt),
+      macSalt: at(parts.macSalt),
+      publicKey: at(parts.publicKey),
+      wrappedKey: at(parts.wrappedKey),
+      iterations: parts.iterations && numberAt(parts.iterations, index, fieldOf(this.plan, 'iterations')),
+    }
+  }
+}

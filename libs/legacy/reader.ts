@@ -1,0 +1,197 @@
+import { fastestAes } from '../aes/index.ts'
+import { type Spans, SpanWriter } from '../bytes/index.ts'
+import { OK, ResealError } from '../errors/index.ts'
+import { Attempt, type EnvelopeOpener } from './attempt.ts'
+import { passes } from './expect.ts'
+import { explainFault, FAULT, REASON_OF_FAULT, SKIPPED } from './faults.ts'
+import type { Context } from './layout/outside.ts'
+import { MAX_RECIPES } from './recipe/limits.ts'
+import { problemsOf } from './recipe/problems.ts'
+import { readingsOf } from './recipe/readings.ts'
+import type { Expect, Recipe } from './recipe/recipe.ts'
+import { expectProblem, isStrong, recipeNamesOf, type Traits, traitsOf } from './recipe/traits.ts'
+import { bytesAt, SpanTable } from './span-table.ts'
+import { UNREAD, Verdicts } from './verdicts.ts'
+
+export interface ReaderOptions {
+  /** `unchecked` is `any` for a person who will look at the result: of two plaintexts, it prefers the one that is text. */
+  readonly expect?: Expect | 'unchecked'
+  readonly envelopes?: EnvelopeOpener
+}
+
+/** Valid until the next call to its reader. */
+export interface Reading {
+  /** How many values were done: the first one at least, and fewer than all only when keys were slow to derive. */
+  readonly count: number
+  /** `OK`, or why the value failed. A null value is `OK`. */
+  readonly reasons: Uint8Array
+  /** The place of the recipe that read each value, or that got furthest. */
+  readonly recipes: Uint8Array
+  /** 1 where the value has the shape of a recipe other than `plaintext`, whether or not it could be read. */
+  readonly fits: Uint8Array
+  /** Null for a null value, and for a failure. */
+  readonly plaintexts: Spans
+}
+
+/** How long one `read` goes on deriving keys, so that its caller can commit in between. */
+const KEY_BUDGET_MS = 100
+const HELD_BACK = ' Recipes with no tag or HMAC are tried after such a failure only when expect is json or a pattern.'
+
+/** A good tag is final, an HMAC says more than padding, and plaintext is what is left. */
+function rank({ aead, hmac, plaintext }: Traits): number {
+  return aead ? 0 : hmac ? 1 : plaintext ? 3 : 2
+}
+
+/** Reads batches of values by one or more recipes, and decides between them. One call at a time. */
+export class Reader {
+  readonly recipeNames: readonly string[]
+  readonly traits: readonly Traits[]
+  private readonly attempts: readonly { readonly attempt: Attempt; readonly recipe: number }[]
+  /** Whether `expect` is good enough to let a recipe with no tag follow a failed one. */
+  private readonly trusting: boolean
+  private readonly unchecked: boolean
+  private readonly table = new SpanTable()
+  private readonly merged = new SpanWriter()
+  private verdicts = new Verdicts(0)
+
+  constructor(recipes: readonly Recipe<Buffer>[], options: ReaderOptions) {
+    const expect = options.expect === 'unchecked' ? 'any' : options.expect
+    refuseMistakes(recipes, expect, options.envelopes)
+    this.recipeNames = recipeNamesOf(recipes)
+    this.traits = recipes.map(traitsOf)
+    this.trusting = isStrong(expect)
+    this.unchecked = options.expect === 'unchecked'
+    const shared = { aes: fastestAes(), expect, envelopes: options.envelopes }
+    this.attempts = recipes
+      .flatMap((one, recipe) => readingsOf(one).map((reading) => ({ attempt: new Attempt(reading, shared), recipe })))
+      .sort((a, b) => rank(a.attempt.traits) - rank(b.attempt.traits))
+  }
+
+  async read(values: Spans, context: Context = {}): Promise<Reading> {
+    let { count } = values
+    if (count > this.verdicts.faults.length) this.verdicts = new Verdicts(count * 2)
+    const { verdicts } = this
+    verdicts.reset(values)
+    const budget = KEY_BUDGET_MS / Math.max(1, this.attempts.filter(({ attempt }) => attempt.traits.costly).length)
+    const results: Spans[] = []
+    for (const { attempt } of this.attempts) {
+      const faults = this.admit(attempt.traits, count)
+      const plaintexts = await attempt.read(values, context, faults, verdicts.fits, performance.now() + budget)
+      count = plaintexts.count
+      results.push(plaintexts)
+      this.judge(results, faults.subarray(0, count))
+    }
+    const { faults, reasons, recipes, fits } = verdicts
+    for (let index = 0; index < count; index++) reasons[index] = REASON_OF_FAULT[faults[index]]
+    return {
+      count,
+      reasons: reasons.subarray(0, count),
+      recipes: recipes.subarray(0, count),
+      fits: fits.subarray(0, count),
+      plaintexts: this.gather(results, count),
+    }
+  }
+
+  /** One sentence on why a value of the latest reading failed. It never quotes the value. */
+  explain(index: number): string {
+    const fault = this.verdicts.faults[index]
+    const heldBack = !this.trusting && this.traits.some(({ aead, hmac }) => !aead && !hmac)
+    return explainFault(fault) + (heldBack && (fault === FAULT.tag || fault === FAULT.hmac) ? HELD_BACK : '')
+  }
+
+  /** The faults that an attempt starts from: `SKIPPED` for each value that it may not have. */
+  private admit({ aead, hmac, plaintext }: Traits, count: number): Uint8Array {
+    const { settled, forged, fits, trial } = this.verdicts
+    // A value that failed a tag or an HMAC may be an altered one, which a weaker recipe must not wave through.
+    const wary = !aead && !hmac && !this.trusting
+    for (let index = 0; index < count; index++) {
+      trial[index] = settled[index] || (wary && forged[index]) || (plaintext && fits[index]) ? SKIPPED : OK
+    }
+    return trial.subarray(0, count)
+  }
+
+  /** Weighs the latest attempt against those before it. */
+  private judge(results: readonly Spans[], trial: Uint8Array): void {
+    const { faults, recipes, winners, settled, forged } = this.verdicts
+    const current = results.length - 1
+    const { attempt, recipe } = this.attempts[current]
+    const { aead } = attempt.traits
+    for (let index = 0; index < trial.length; index++) {
+      let fault = trial[index]
+      if (fault === SKIPPED) continue
+      if (fault === FAULT.tag || fault === FAULT.hmac) forged[index] = 1
+      if (winners[index] === UNREAD) {
+        if (fault !== OK && fault <= faults[index] && fault !== FAULT.provenPlaintext) continue
+      } else {
+        const better = fault === OK ? this.breakTie(results, winners[index], current, index) : winners[index]
+        if (better === winners[index]) continue
+        if (better === UNREAD) fault = FAULT.ambiguous
+      }
+      faults[index] = fault
+      recipes[index] = recipe
+      winners[index] = fault === OK ? current : UNREAD
+      if (fault === OK ? aead : fault === FAULT.provenPlaintext || fault >= FAULT.envelopeShort) settled[index] = 1
+    }
+  }
+
+  /** Which of two attempts that both read a value is right, or `UNREAD` if nothing says. */
+  private breakTie(results: readonly Spans[], first: number, second: number, index: number): number {
+    const earlier = bytesAt(results[first], index)
+    const later = bytesAt(results[second], index)
+    if (earlier.equals(later)) return first
+    if (!this.unchecked) return UNREAD
+    const isText = passes('text', earlier)
+    if (isText !== passes('text', later)) return isText ? first : second
+    return this.attempts[first].recipe === this.attempts[second].recipe ? first : UNREAD
+  }
+
+  /** Copies only when the plaintexts lie in the buffers of several attempts. */
+  private gather(results: readonly Spans[], count: number): Spans {
+    const { winners } = this.verdicts
+    let only = UNREAD
+    for (let index = 0; index < count; index++) {
+      if (winners[index] === UNREAD || winners[index] === only) continue
+      if (only !== UNREAD) return this.merge(results, count)
+      only = winners[index]
+    }
+    const source = results[Math.max(0, only)]
+    const { starts, lengths } = this.table.reset(source.bytes, count)
+    for (let index = 0; index < count; index++) {
+      if (winners[index] === UNREAD) continue
+      starts[index] = source.starts[index]
+      lengths[index] = source.lengths[index]
+    }
+    return this.table
+  }
+
+  private merge(results: readonly Spans[], count: number): Spans {
+    const { winners } = this.verdicts
+    this.merged.clear()
+    for (let index = 0; index < count; index++) {
+      this.merged.push(winners[index] === UNREAD ? null : bytesAt(results[winners[index]], index))
+    }
+    return this.merged
+  }
+}
+
+function refuseMistakes(recipes: readonly Recipe<Buffer>[], expect?: Expect, envelopes?: EnvelopeOpener): void {
+  if (recipes.length === 0 || recipes.length > MAX_RECIPES) {
+    throw new ResealError('config', `Give 1 to ${MAX_RECIPES} recipes.`)
+  }
+  const [mistake] = recipes.flatMap(problemsOf)
+  if (mistake) throw mistake
+  const problem = expectProblem(recipes, expect)
+  if (problem) throw new ResealError('config', `expect ${problem}.`)
+  if (envelopes === undefined && recipes.some((recipe) => traitsOf(recipe).envelope)) {
+    throw new ResealError(
+      'config',
+      'The envelope preset needs a keyset.',
+      'To read envelopes alone, use `reseal open`.',
+    )
+  }
+}
+
+/** Throws a `ResealError` if a recipe is wrong, or if its secret cannot make a key. */
+export function createReader(recipes: readonly Recipe<Buffer>[], options: ReaderOptions = {}): Reader {
+  return new Reader(recipes, options)
+}

@@ -1,0 +1,16 @@
+/** A record names its recipe in one byte. */
+export const MAX_RECIPES = 64
+export const MAX_STEPS = 8
+export const MAX_TEMPLATE_LENGTH = 1000
+export const MAX_PART_BYTES = 65_536
+export const MAX_KEY_BYTES = 256
+export const MAX_PBKDF2_ITERATIONS = 10_000_000
+/** For a count that is read from the record, and so is chosen by whoever can write to the topic. */
+export const MAX_RECORD_ITERATIONS = 1_000_000
+/** EVP_BytesToKey has no asynchronous form, so its rounds hold up the event loop. */
+export const MAX_EVP_ITERATIONS = 100_000
+/** 128 × N × r × p, which bounds both the memory and the time. */
+export const MAX_SCRYPT_BYTES = 2 ** 30
+export const MAX_CACHED_KEYS = 4096
+/** For `expect`'s pattern on one batch. It is allowed twice, and both together must leave room for a heartbeat. */
+export const PATTERN_TIME = { ms: 2000, msPerMiB: 50 }

@@ -1,0 +1,166 @@
+import { ResealError } from '../../errors/index.ts'
+import { type CipherInfo, findCipher } from '../cipher/ciphers.ts'
+import {
+  type Field,
+  type Item,
+  isField,
+  type ParsedLayer,
+  type PartName,
+  parseItems,
+  parseTemplate,
+  type TemplateDefaults,
+  TemplateError,
+  templatesOf,
+} from '../layout/template.ts'
+import { PRESETS } from './presets.ts'
+import {
+  type Digest,
+  type Encoding,
+  type Hmac,
+  isOneOf,
+  type KeyStep,
+  listOf,
+  PART_ENCODINGS,
+  type Padding,
+  type Recipe,
+  SOURCED_PARTS,
+} from './recipe.ts'
+
+/** A recipe with its preset merged in, its defaults filled in and its templates parsed. */
+export interface Plan<S> {
+  readonly parts: Recipe<S>
+  readonly encodings: readonly Encoding[]
+  readonly layers: readonly ParsedLayer[]
+  readonly fields: readonly Field[]
+  readonly steps: readonly KeyStep[]
+  readonly cipher: CipherInfo | 'none' | 'envelope'
+  readonly padding: Padding
+  readonly hmac?: Hmac<S>
+  readonly covers?: readonly Item[]
+}
+
+export type CipherPlan<S> = Plan<S> & { readonly cipher: CipherInfo }
+
+/** A mistake in a recipe, under one of its keys. The message never quotes a value. */
+export class RecipeError extends ResealError {
+  constructor(
+    readonly key: keyof Recipe<unknown>,
+    readonly problem: string,
+  ) {
+    super('config', `The recipe's ${key} ${problem}.`)
+  }
+}
+
+export const DIGEST_BYTES: Readonly<Record<Digest, number>> = {
+  md5: 16,
+  sha1: 20,
+  sha224: 28,
+  sha256: 32,
+  sha384: 48,
+  sha512: 64,
+  'sha3-256': 32,
+  'sha3-512': 64,
+  ripemd160: 20,
+}
+export const USUAL_TAG_BYTES = 16
+export const USUAL_SCRYPT = { N: 16_384, r: 8, p: 1 } as const
+
+export function hasCipher<S>(plan: Plan<S>): plan is CipherPlan<S> {
+  return typeof plan.cipher === 'object'
+}
+
+export function fieldOf(plan: Pick<Plan<unknown>, 'fields'>, name: PartName): Field | undefined {
+  return plan.fields.find((field) => field.name === name)
+}
+
+/** Whether the part can differ from one record to the next. */
+export function variesByRecord(plan: Plan<unknown>, name: PartName): boolean {
+  const source = isOneOf(SOURCED_PARTS, name) ? plan.parts[name] : undefined
+  const outside = typeof source === 'object' && (source.header ?? source.sibling) !== undefined
+  return outside || fieldOf(plan, name) !== undefined
+}
+
+export function planOf<S>(recipe: Recipe<S>): Plan<S> {
+  const parts = mergePreset(recipe)
+  const cipher = cipherOf(parts.cipher)
+  const info = typeof cipher === 'object' ? cipher : undefined
+  const steps = listOf(parts.key ?? 'raw')
+  const hmac = parts.hmac === 'none' ? undefined : parts.hmac
+
+  // With `<iv:encoded>`, the innermost encoding is each part's own instead of the whole value's.
+  const layout = listOf(parts.layout ?? '<ciphertext>')
+  const encodings = [...listOf(parts.encoding ?? 'raw')]
+  const encoded = encodesParts(layout) ? encodings.pop() : 'raw'
+  if (encoded === undefined || !isOneOf(PART_ENCODINGS, encoded)) {
+    throw new RecipeError('encoding', `must end in one of ${PART_ENCODINGS.join(', ')}, which each part is written in`)
+  }
+  const sizes: TemplateDefaults['sizes'] = {
+    iv: { size: info?.ivSize, loose: info?.aead },
+    tag: { size: USUAL_TAG_BYTES },
+    mac: { size: DIGEST_BYTES[hmac?.digest ?? 'sha256'] },
+  }
+  const parse = (text: string) => blaming('layout', () => parseTemplate(text, { encoded, sizes }))
+  const layers = layout.map((layer) =>
+    typeof layer === 'string' ? parse(layer) : new Map(Object.entries(layer).map(([k, text]) => [k, parse(text)])),
+  )
+  const fields = layers.flatMap(templatesOf).flatMap((template) => template.items.filter(isField))
+  const covers = blaming('hmac', () => (hmac?.covers ? parseItems(hmac.covers, { encoded }) : undefined))
+
+  const ivIsSettled = !info?.ivSize || fieldOf({ fields }, 'iv') !== undefined
+  const iv = recipe.iv ?? (ivIsSettled ? undefined : (parts.iv ?? (steps.includes('evp') ? 'derived' : undefined)))
+  const mayPad = info !== undefined && info.blockSize > 1 && !info.aead
+  const padding = recipe.padding ?? (mayPad ? (parts.padding ?? (info.wholeBlocks ? 'pkcs7' : 'none')) : 'none')
+  return { parts: { ...parts, iv }, encodings, layers, fields, steps, cipher, padding, hmac, covers }
+}
+
+/** The same recipe with no preset, and nothing left to a default. */
+export function spellOut<S>(recipe: Recipe<S>): Recipe<S> {
+  const { parts, cipher, padding, hmac } = planOf(recipe)
+  const { preset: _, ...rest } = parts
+  if (typeof cipher !== 'object') return defined({ encoding: 'raw', ...rest })
+  return defined({ encoding: 'raw', layout: '<ciphertext>', key: 'raw', ...rest, cipher: cipher.name, padding, hmac })
+}
+
+function mergePreset<S>(recipe: Recipe<S>): Recipe<S> {
+  if (recipe.preset === undefined) return recipe
+  if (!Object.hasOwn(PRESETS, recipe.preset)) throw new RecipeError('preset', 'is not one that `reseal recipes` lists')
+  const { parts, given } = PRESETS[recipe.preset]
+  const aead = findCipher(recipe.cipher ?? parts.cipher ?? '')?.aead && recipe.tag === undefined
+  // The preset's encoding was meant for parts that the user's own layout no longer has.
+  const orphaned = encodesParts(parts.layout) && !encodesParts(recipe.layout ?? parts.layout)
+  return {
+    ...parts,
+    ...(orphaned ? { encoding: 'raw' } : undefined),
+    ...(aead ? given?.aead : undefined),
+    ...(recipe.iterations ? given?.iterations : undefined),
+    ...(recipe.salt ? given?.salt : undefined),
+    ...defined(recipe),
+  }
+}
+
+function encodesParts(layout: Recipe<unknown>['layout'] = ''): boolean {
+  return /:\s*encoded\s*[:>]/.test(JSON.stringify(layout))
+}
+
+function cipherOf(name: string | undefined): Plan<unknown>['cipher'] {
+  if (name === undefined) throw new RecipeError('cipher', 'is missing. Name one, such as aes-256-cbc, or a preset')
+  const cipher = name === 'none' || name === 'envelope' ? name : findCipher(name)
+  if (cipher !== undefined) return cipher
+  const rijndael =
+    'is Rijndael, which is AES only with a 128-bit block. OpenSSL has no 192- or 256-bit block, so the old code must ' +
+    'decrypt MCRYPT_RIJNDAEL_192 and _256. For MCRYPT_RIJNDAEL_128, name an aes cipher'
+  const unknown = 'is not a known one, such as aes-256-cbc. `reseal recipes --ciphers` lists them'
+  throw new RecipeError('cipher', /rijndael/i.test(name) ? rijndael : unknown)
+}
+
+function blaming<T>(key: 'layout' | 'hmac', parse: () => T): T {
+  try {
+    return parse()
+  } catch (error) {
+    throw error instanceof TemplateError ? new RecipeError(key, error.message) : error
+  }
+}
+
+function defined<S>(recipe: Recipe<S>): Recipe<S> {
+  return Object.fromEntries(Object.entries(recipe).filter(([, value]) => value !== undefined))
+}

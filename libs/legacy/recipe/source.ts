@@ -1,0 +1,14 @@
+import type { Source } from './recipe.ts'
+
+/** The bytes of a source that is given in the recipe itself. */
+export function fixedBytes(source: Source | string | undefined): Buffer | undefined {
+  if (typeof source !== 'object') return undefined
+  if (source.hex !== undefined) return Buffer.from(source.hex, 'hex')
+  if (source.base64 !== undefined) return Buffer.from(source.base64, 'base64')
+  return source.text === undefined ? undefined : Buffer.from(source.text)
+}
+
+/** The size that a recipe states for a source, if it does. */
+export function statedSize(source: Source | string | undefined): number | undefined {
+  return typeof source === 'object' ? (fixedBytes(source)?.length ?? source.size) : undefined
+}

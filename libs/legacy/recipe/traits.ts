@@ -1,0 +1,70 @@
+import { hasCipher, planOf, variesByRecord } from './plan.ts'
+import { type Expect, isOneOf, KEY_PAIR_STEPS, type Recipe, SOURCED_PARTS, type Source } from './recipe.ts'
+
+/** What a recipe can prove, and what it costs and needs. */
+export interface Traits {
+  /** A tag proves the whole recipe. True of envelopes too. */
+  readonly aead: boolean
+  /** An HMAC proves the key, but not the cipher or the mode. */
+  readonly hmac: boolean
+  /** A wrong key breaks the padding about 254 times in 255, so `unexpected-plaintext` means that it held. */
+  readonly checksPadding: boolean
+  /** Each record needs a slow derivation of its own. */
+  readonly costly: boolean
+  /** Every record has the same key and the same IV. */
+  readonly repeats: boolean
+  readonly plaintext: boolean
+  readonly envelope: boolean
+  /** The record headers and the sibling members that it reads. */
+  readonly headers: readonly string[]
+  readonly siblings: readonly string[]
+}
+
+export const KEY_INPUTS = ['salt', 'macSalt', 'iterations', 'publicKey', 'wrappedKey'] as const
+
+export function traitsOf(recipe: Recipe<unknown>): Traits {
+  const plan = planOf(recipe)
+  const { parts, steps } = plan
+  const sources = SOURCED_PARTS.map((name) => parts[name]).filter((part): part is Source => typeof part === 'object')
+  const slow =
+    steps.some((step) => isOneOf(['pbkdf2', 'scrypt', ...KEY_PAIR_STEPS], step)) ||
+    (steps.includes('evp') && (parts.iterations ?? 1) > 1)
+  const keyVaries = KEY_INPUTS.some((name) => variesByRecord(plan, name))
+  return {
+    aead: hasCipher(plan) ? plan.cipher.aead && parts.tag !== 'none' : plan.cipher === 'envelope',
+    hmac: plan.hmac !== undefined,
+    checksPadding: isOneOf(['pkcs7', 'x923', 'iso7816'], plan.padding),
+    costly: slow && keyVaries,
+    repeats: hasCipher(plan) && !keyVaries && !variesByRecord(plan, 'iv'),
+    plaintext: plan.cipher === 'none',
+    envelope: plan.cipher === 'envelope',
+    headers: sources.flatMap((source) => source.header ?? []),
+    siblings: sources.flatMap((source) => source.sibling ?? []),
+  }
+}
+
+/** `json` and a pattern catch a wrong IV or layout, which `text` does not. */
+export function isStrong(expect: Expect | undefined): boolean {
+  return expect === 'json' || typeof expect === 'object'
+}
+
+/** Why these recipes cannot be trusted under this `expect`, in a sentence that follows the word "expect". */
+export function expectProblem(recipes: readonly Recipe<unknown>[], expect: Expect | undefined): string | undefined {
+  const traits = recipes.map(traitsOf)
+  if (traits.some((recipe) => recipe.plaintext) && !isStrong(expect)) {
+    return 'must be json or a pattern with the plaintext preset, or unreadable ciphertext would be sealed as it is'
+  }
+  if (expect === undefined && traits.some((recipe) => !recipe.aead && !recipe.checksPadding)) {
+    return (
+      'must be set, since a recipe has neither a tag nor checkable padding and so decrypts under any key. ' +
+      'Give json or { pattern } if you can, or else text, utf8 or any'
+    )
+  }
+  return undefined
+}
+
+/** A name for each recipe, all different, for logs, metrics and dead letters. */
+export function recipeNamesOf(recipes: readonly Recipe<unknown>[]): string[] {
+  const names = recipes.map((recipe) => recipe.name ?? recipe.preset ?? recipe.cipher ?? 'recipe')
+  return names.map((name, index) => (names.indexOf(name) === names.lastIndexOf(name) ? name : `${name}#${index + 1}`))
+}

@@ -1,0 +1,60 @@
+import type { Header, Records, Spans } from '../bytes/index.ts'
+import type { Failures } from './failures.ts'
+import { HeaderSite } from './header-site.ts'
+import { JsonFields } from './json-fields.ts'
+import type { Limits } from './limits.ts'
+import { Pieces } from './pieces.ts'
+import type { PartSettings } from './settings.ts'
+import { bodiesOf, type FieldForm, type Prefix, UntouchedValue, type ValueSite, WholeValue } from './value-site.ts'
+
+export interface Joined {
+  readonly keys: Spans
+  readonly values: Spans
+  readonly headers: ReadonlyMap<number, readonly Header[]>
+}
+
+/** Takes a route's records apart into the pieces that are encrypted, and puts them together with others in their place. */
+export class Anatomy {
+  private readonly value: ValueSite
+  private readonly headers: HeaderSite
+  private readonly firstHeader: number
+  /** The key's place among the parts, or -1. */
+  readonly keyPart: number
+
+  constructor(
+    parts: readonly PartSettings[],
+    prefix: Prefix | undefined,
+    private readonly limits: Limits,
+  ) {
+    const named = (kind: PartSettings['kind']) => parts.filter((part) => part.kind === kind).map(({ name }) => name)
+    const paths = named('field')
+    const wholes = named('value').length
+    if (paths.length > 0) this.value = new JsonFields(paths, prefix, limits.bytes)
+    else this.value = wholes > 0 ? new WholeValue(prefix, limits.bytes) : new UntouchedValue()
+    this.headers = new HeaderSite(named('header'))
+    this.firstHeader = paths.length + wholes
+    this.keyPart = parts.findIndex(({ kind }) => kind === 'key')
+  }
+
+  /** The pieces of each part, in the order of the parts. */
+  split(records: Records, failures: Failures): Pieces[] {
+    const { headers: most } = this.limits
+    for (let record = 0; record < records.count; record++) {
+      const count = records.headerCounts[record]
+      if (count > most) failures.add(record, 'too-large', `The record has ${count} headers, and the limit is ${most}.`)
+    }
+    const pieces = [...this.value.split(records.values, failures), ...this.headers.split(records, failures)]
+    if (this.keyPart >= 0)
+      pieces.push(new Pieces(bodiesOf(records.keys, undefined, this.limits.bytes, failures, 'key')))
+    return pieces
+  }
+
+  /** The first `count` of the records that were last split. Those that failed come out meaningless. */
+  join(records: Records, count: number, replacements: readonly Spans[], failures: Failures, form: FieldForm): Joined {
+    return {
+      keys: this.keyPart >= 0 ? replacements[this.keyPart] : records.keys,
+      values: this.value.join(count, replacements.slice(0, this.firstHeader), failures, form),
+      headers: this.headers.join(count, replacements.slice(this.firstHeader), failures),
+    }
+  }
+}

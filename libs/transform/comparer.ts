@@ -1,0 +1,92 @@
+import { type Records, type Spans, SpanWriter } from '../bytes/index.ts'
+import { createOpener, envelopeFromText } from '../envelope/index.ts'
+import { type FailureReason, OK, reasonName } from '../errors/index.ts'
+import { Anatomy, type Joined } from './anatomy.ts'
+import { Decryptor } from './decryptor.ts'
+import { Failures } from './failures.ts'
+import { isBoundToKey, keysetFor } from './keyring.ts'
+import { OUTPUT_LIMITS } from './limits.ts'
+import type { Keys, TransformSettings } from './settings.ts'
+
+/**
+ * Records with each resealed part replaced by its plaintext. An output record is true to its input when both are `OK`
+ * and their keys, values and headers are the same bytes. As in `Outcomes`, `headers` lists only the records in which
+ * one was replaced. The bytes are for comparing or hashing alone: they hold plaintext, and a document is no longer JSON.
+ */
+export interface Comparable extends Joined {
+  /** Fewer than all only for input whose keys are slow to derive. */
+  readonly count: number
+  readonly reasons: Uint8Array
+  /** One sentence on why a record failed. Never quotes the record. */
+  explain(index: number): string
+}
+
+/** Each result is good until the next call of the same method. */
+export interface Comparer {
+  readonly fieldPaths: readonly string[]
+  /** Decrypts by the route's recipes. `fieldMatches` is as in `Outcomes`. */
+  input(records: Records): Promise<Comparable & { readonly fieldMatches: readonly number[] }>
+  /** Opens with the keyset. A part that was left unsealed fails as `bad-layout`. */
+  output(records: Records): Comparable
+}
+
+const counted = () => 'counted' as const
+const NO_ENVELOPE = Buffer.alloc(0)
+
+const OPENING_PROBLEMS: Partial<Record<FailureReason, string>> = {
+  'unknown-key': 'is sealed under a key that the keyset lacks, or has disabled',
+  'auth-failed': 'fails its tag, so it was altered or is bound to another record key',
+  'bad-length': 'is an envelope cut short',
+}
+
+export function createComparer(settings: TransformSettings, keys: Keys): Comparer {
+  const decryptor = new Decryptor(settings, keys)
+  const { parts } = decryptor
+  const sealed = new Anatomy(parts, settings.prefix?.keep ? settings.prefix : undefined, OUTPUT_LIMITS)
+  const openers = parts.map((part) => createOpener(keysetFor(part, keys)))
+  const decoded = parts.map(() => new SpanWriter())
+
+  return {
+    fieldPaths: decryptor.fieldPaths,
+
+    async input(records) {
+      const { count, failures, plaintexts, fieldMatches } = await decryptor.decrypt(records)
+      const joined = decryptor.anatomy.join(records, count, plaintexts, failures, counted)
+      return { ...comparable(count, joined, failures), fieldMatches }
+    },
+
+    output(records) {
+      const { count } = records
+      const failures = new Failures(count)
+      const pieces = sealed.split(records, failures)
+      const opened = pieces.map((own, index) => {
+        const part = parts[index]
+        const envelopes = part.kind === 'field' ? decodeFields(own.spans, decoded[index]) : own.spans
+        const aads = isBoundToKey(part, settings.envelope.aad) ? own.spread(records.keys, count) : undefined
+        const { reasons, plaintexts } = openers[index].open(envelopes, aads)
+        for (let piece = 0; piece < envelopes.count; piece++) {
+          if (reasons[piece] === OK) continue
+          const reason = reasonName(reasons[piece])
+          const problem = OPENING_PROBLEMS[reason] ?? 'is not sealed'
+          failures.add(own.recordOf(piece), reason, `In the output, ${part.label} ${problem}.`)
+        }
+        return plaintexts
+      })
+      const plaintexts = pieces.map((own, part) => own.surviving(opened[part], count, failures))
+      return comparable(count, sealed.join(records, count, plaintexts, failures, counted), failures)
+    },
+  }
+}
+
+function comparable(count: number, joined: Joined, failures: Failures): Comparable {
+  return { count, ...joined, reasons: failures.reasons.subarray(0, count), explain: (index) => failures.explain(index) }
+}
+
+function decodeFields({ count, bytes, starts, lengths }: Spans, envelopes: SpanWriter): Spans {
+  envelopes.clear()
+  for (let index = 0; index < count; index++) {
+    const text = bytes.toString('latin1', starts[index], starts[index] + lengths[index])
+    envelopes.push(envelopeFromText(text) ?? NO_ENVELOPE)
+  }
+  return envelopes
+}

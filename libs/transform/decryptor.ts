@@ -1,0 +1,143 @@
+import { NULL_LENGTH, type Records, type Spans, SpanWriter, sliceSpans, spanAt } from '../bytes/index.ts'
+import { createOpener, type Opener } from '../envelope/index.ts'
+import { OK, reasonName } from '../errors/index.ts'
+import { createReader, type Reader } from '../legacy/index.ts'
+import { Anatomy } from './anatomy.ts'
+import { Failures } from './failures.ts'
+import { headerLookup } from './header-site.ts'
+import { isBoundToKey, keysetFor } from './keyring.ts'
+import { INPUT_LIMITS } from './limits.ts'
+import type { Pieces } from './pieces.ts'
+import { type Keys, type PartSettings, partsOf, type TransformSettings } from './settings.ts'
+
+/** The first `count` records of a batch, with their parts decrypted. Good until the decryptor's next call. */
+export interface Decrypted {
+  readonly count: number
+  readonly failures: Failures
+  readonly recipes: Uint8Array
+  /** 1 for a record in which something was decrypted that speaks for the recipes. */
+  readonly tried: Uint8Array
+  readonly pieces: readonly Pieces[]
+  /** For each part. Null in every piece of a failed record. */
+  readonly plaintexts: readonly Spans[]
+  readonly fieldMatches: readonly number[]
+}
+
+type Tally = Pick<Decrypted, 'failures' | 'recipes' | 'tried'>
+
+/** The half of the work that migrating and verifying share: from input records to the plaintext of their parts. */
+export class Decryptor {
+  readonly parts: readonly PartSettings[]
+  readonly anatomy: Anatomy
+  readonly recipeNames: string[] = []
+  readonly fieldPaths: readonly string[]
+  private readonly readers: Reader[]
+  /** For each part, where its recipes start in `recipeNames`. */
+  private readonly firstRecipes: number[]
+  private openers: Opener[]
+
+  constructor(
+    private readonly settings: TransformSettings,
+    keys: Keys,
+  ) {
+    this.parts = partsOf(settings)
+    this.anatomy = new Anatomy(this.parts, settings.prefix, INPUT_LIMITS)
+    this.fieldPaths = this.parts.filter(isListed).map(({ label }) => label)
+    this.openers = this.openersFor(keys)
+    this.readers = this.parts.map(({ recipes, expect }, part) =>
+      createReader([...recipes], {
+        expect,
+        envelopes: { open: (spans, aads) => this.openers[part].open(spans, aads) },
+      }),
+    )
+    const firsts = new Map<PartSettings['recipes'], number>()
+    this.firstRecipes = this.parts.map(({ recipes, label }, part) => {
+      const known = firsts.get(recipes)
+      if (known !== undefined) return known
+      const first = this.recipeNames.length
+      firsts.set(recipes, first)
+      const suffix = recipes === settings.recipes ? '' : ` for ${label}`
+      this.recipeNames.push(...this.readers[part].recipeNames.map((name) => name + suffix))
+      return first
+    })
+  }
+
+  useKeys(keys: Keys): void {
+    this.openers = this.openersFor(keys)
+  }
+
+  async decrypt(records: Records): Promise<Decrypted> {
+    const failures = new Failures(records.count)
+    const tally = { failures, recipes: new Uint8Array(records.count), tried: new Uint8Array(records.count) }
+    const pieces = this.anatomy.split(records, failures)
+    const read: Spans[] = []
+    let { count } = records
+    for (const [part, own] of pieces.entries()) {
+      const wanted = own.countWithin(count)
+      let plaintexts = await this.read(records, part, own, 0, wanted, tally)
+      // Costly keys end a batch early, but never within its first record, or that record would never be done.
+      if (plaintexts.count < wanted && own.recordOf(plaintexts.count) === 0) {
+        plaintexts = await this.finishFirstRecord(records, part, own, plaintexts, tally)
+      }
+      if (plaintexts.count < wanted) count = own.recordOf(plaintexts.count)
+      read.push(plaintexts)
+    }
+    const plaintexts = pieces.map((own, part) => own.surviving(read[part], count, failures))
+    const fieldMatches = plaintexts.filter((_, part) => isListed(this.parts[part])).map((spans) => spans.count)
+    return { ...tally, count, pieces, plaintexts, fieldMatches }
+  }
+
+  private async finishFirstRecord(records: Records, part: number, pieces: Pieces, begun: Spans, tally: Tally) {
+    const wanted = pieces.countWithin(1)
+    const all = new SpanWriter()
+    for (let step = begun; ; step = await this.read(records, part, pieces, all.count, wanted, tally)) {
+      for (let index = 0; index < step.count; index++) all.push(spanAt(step, index))
+      if (all.count === wanted) return all
+    }
+  }
+
+  /** Decrypts pieces from `from` on, as far towards `to` as the reader gets, and notes how they fared. */
+  private async read(records: Records, part: number, pieces: Pieces, from: number, to: number, tally: Tally) {
+    const values = sliceSpans(pieces.spans, from, to)
+    if (from === to) return values
+    const settings = this.parts[part]
+    const reader = this.readers[part]
+    const header = headerLookup(records, tally.failures)
+    const bound = isBoundToKey(settings, this.settings.envelope.aad)
+    const { count, reasons, recipes, plaintexts } = await reader.read(values, {
+      header: (index, name) => header(pieces.recordOf(from + index), name),
+      sibling: (index, name) => pieces.sibling(from + index, name),
+      aads: bound ? sliceSpans(pieces.spread(records.keys, records.count), from, to) : undefined,
+    })
+
+    const firstRecipe = this.firstRecipes[part]
+    const where = settings.kind === 'value' ? '' : `In ${settings.label}: `
+    // A key or a header that decrypts says nothing of the value's recipes, and must not dilute their failures.
+    const speaks = Number(isInValue(settings) || !isInValue(this.parts[0]))
+    for (let index = 0; index < count; index++) {
+      const record = pieces.recordOf(from + index)
+      if (values.lengths[index] === NULL_LENGTH || tally.failures.has(record)) continue
+      if (reasons[index] !== OK) {
+        tally.failures.add(record, reasonName(reasons[index]), where + reader.explain(index))
+      } else if (tally.tried[record] === 1) {
+        continue
+      } else if (records.values.lengths[record] !== NULL_LENGTH) {
+        tally.tried[record] = speaks
+      }
+      tally.recipes[record] = firstRecipe + recipes[index]
+    }
+    return sliceSpans(plaintexts, 0, count)
+  }
+
+  private openersFor(keys: Keys): Opener[] {
+    return this.parts.map((part) => createOpener(keysetFor(part, keys)))
+  }
+}
+
+function isListed({ kind }: PartSettings): boolean {
+  return kind === 'field' || kind === 'header'
+}
+
+function isInValue({ kind }: PartSettings): boolean {
+  return kind === 'value' || kind === 'field'
+}

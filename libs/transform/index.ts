@@ -1,0 +1,7 @@
+export { adviceFor } from './advice.ts'
+export { Breaker, type Halt, type Verdict } from './breaker.ts'
+export { type Comparable, type Comparer, createComparer } from './comparer.ts'
+export type { Outcomes, Transformer } from './outcomes.ts'
+export { NO_PREFIX, type PrefixType, prefixEnd } from './prefix.ts'
+export { type Keys, mapRecipes, partsOf, type TransformSettings } from './settings.ts'
+export { createTransformer, type RekeyableTransformer } from './transformer.ts'

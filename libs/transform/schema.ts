@@ -1,0 +1,153 @@
+import { z } from 'zod'
+import { pathProblem } from '../fields/index.ts'
+import { expectProblem, expectSchema, MAX_RECIPES, recipeSchema, traitsOf } from '../legacy/schema.ts'
+import type { BreakerLimits } from './breaker.ts'
+import { PREFIX_TYPES } from './prefix.ts'
+import { type PartSettings, partsOf, type TransformSettings } from './settings.ts'
+
+/** An outcome names its recipe in a byte. */
+const MAX_ROUTE_RECIPES = 256
+const MAX_WINDOW = 100_000
+
+const DEFAULT_BREAKER: BreakerLimits = { window: 1000, minRecords: 100, maxFailureRatio: 0.9 }
+
+const pathSchema = z.string().superRefine((path, context) => {
+  const message = pathProblem(path)
+  if (message) context.addIssue({ code: 'custom', message })
+})
+
+const headerNameSchema = z
+  .string()
+  .min(1)
+  .refine((name) => !name.startsWith('reseal.'), 'cannot be one of the reseal. headers, which Reseal writes itself')
+
+const breakerSchema = z
+  .strictObject({
+    window: z.int().min(1).max(MAX_WINDOW).default(DEFAULT_BREAKER.window).describe('How many records it looks back.'),
+    minRecords: z.int().min(1).optional().describe('How many it must see first: 100, or window if that is less.'),
+    maxFailureRatio: z
+      .number()
+      .min(0)
+      .max(1)
+      .default(DEFAULT_BREAKER.maxFailureRatio)
+      .describe('It halts the route when a larger share of them has failed.'),
+  })
+  .refine(({ window, minRecords = 0 }) => minRecords <= window, { path: ['minRecords'], error: 'cannot exceed window' })
+
+/** The keys of a route that say what happens to a record. Pass the object through `completeTransform` as well. */
+export function transformShape<S>(secret: z.ZodType<S>) {
+  const recipes = z.array(recipeSchema(secret)).min(1).max(MAX_RECIPES).optional()
+  const own = {
+    recipes: recipes.describe("How this part was encrypted, if not by the route's recipes."),
+    expect: expectSchema.optional().describe("What this part's plaintext looks like, if not as the route expects."),
+  }
+  const deterministic = z
+    .boolean()
+    .optional()
+    .describe('Seal with AES-SIV from deterministicKeyset, so that equal plaintexts stay equal, and visibly so.')
+  const field = z.union([pathSchema, z.strictObject({ path: pathSchema, ...own, deterministic })])
+  const header = z.union([headerNameSchema, z.strictObject({ name: headerNameSchema, ...own, deterministic })])
+
+  return {
+    recipes: recipes.describe('How the records were encrypted. Needed unless each part has recipes of its own.'),
+    expect: expectSchema.optional().describe('What plaintext must look like: text by default, any under an AEAD tag.'),
+    fields: z
+      .union([z.array(field).min(1), z.literal('none')])
+      .optional()
+      .describe('JSON paths to reseal instead of the whole value, or none to leave the value as it is.'),
+    headers: z.array(header).optional().describe('Record headers whose values are encrypted too.'),
+    key: z
+      .union([z.boolean(), z.strictObject(own)])
+      .optional()
+      .describe('The record key is encrypted too. It is sealed with AES-SIV from deterministicKeyset.'),
+    prefix: z
+      .strictObject({
+        type: z.union([z.enum(PREFIX_TYPES), z.int().min(1)]).describe('A kind of framing, or a number of bytes.'),
+        keep: z.boolean().default(true).describe('Write it before the sealed value too.'),
+      })
+      .optional()
+      .describe('A schema-registry prefix that stands before each value.'),
+    envelope: z
+      .strictObject({
+        format: z.enum(['tink', 'jwe']).default('tink').describe("Tink's bytes, or compact JWE."),
+        aad: z.enum(['none', 'key']).default('none').describe("key binds each envelope to its output record's key."),
+      })
+      .prefault({})
+      .describe('What is written.'),
+    onFailure: z
+      .enum(['dead-letter', 'halt'])
+      .optional()
+      .describe('What a failed record does: dead-letter by default, but halt with the plaintext preset.'),
+    breaker: z
+      .union([breakerSchema, z.literal(false)])
+      .default(DEFAULT_BREAKER)
+      .describe('Halts the route when nearly all records fail.'),
+  }
+}
+
+type Written<S> = TransformSettings<S> & {
+  readonly onFailure?: 'dead-letter' | 'halt'
+  readonly breaker: false | (Omit<BreakerLimits, 'minRecords'> & { readonly minRecords?: number })
+}
+
+type Completed<Route> = Omit<Route, 'onFailure' | 'breaker'> & {
+  onFailure: 'dead-letter' | 'halt'
+  breaker: BreakerLimits | false
+}
+
+/** For `.transform()`: checks the rules that span keys, and fills in the defaults that depend on other keys. */
+export function completeTransform<Route extends Written<unknown>>(
+  route: Route,
+  context: z.RefinementCtx,
+): Completed<Route> {
+  const said = new Set<string>()
+  for (const [path, message] of problemsOf(route)) {
+    if (!said.has(`${path} ${message}`)) context.addIssue({ code: 'custom', path, message })
+    said.add(`${path} ${message}`)
+  }
+  // A dead letter is the input record as it is, which here would be cleartext.
+  const readsCleartext = partsOf(route).some(({ recipes }) => recipes.some((one) => traitsOf(one).plaintext))
+  const { breaker } = route
+  return {
+    ...route,
+    onFailure: route.onFailure ?? (readsCleartext ? 'halt' : 'dead-letter'),
+    breaker: breaker && {
+      ...breaker,
+      minRecords: breaker.minRecords ?? Math.min(DEFAULT_BREAKER.minRecords, breaker.window),
+    },
+  }
+}
+
+type Problem = [path: (string | number)[], message: string]
+
+function* problemsOf(route: TransformSettings<unknown>): Generator<Problem> {
+  const parts = partsOf(route)
+  if (route.envelope.format === 'jwe' && route.envelope.aad === 'key') {
+    yield [['envelope', 'aad'], 'cannot be key with format jwe, which takes no associated data: use format tink']
+  }
+  if (parts.length === 0) yield [['fields'], 'leaves nothing to reseal: name fields, headers or the key']
+  if (route.fields === 'none' && route.prefix) yield [['prefix'], 'does nothing with fields: none, so remove it']
+  const lists = new Set(parts.map(({ recipes }) => recipes))
+  if ([...lists].flat().length > MAX_ROUTE_RECIPES) yield [[], `can have ${MAX_ROUTE_RECIPES} recipes in all`]
+  if (route.recipes && parts.length > 0 && !lists.has(route.recipes)) {
+    yield [['recipes'], 'is never used, since every part has recipes of its own: remove it']
+  }
+  const labels = new Set<string>()
+  for (const part of parts) {
+    if (labels.has(part.label)) yield [part.at, 'is listed twice']
+    labels.add(part.label)
+    yield* partProblems(part, route)
+  }
+}
+
+function* partProblems(part: PartSettings<unknown>, route: TransformSettings<unknown>): Generator<Problem> {
+  if (part.recipes.length === 0) yield [['recipes'], 'is missing. To find the recipe, run: reseal detect']
+  const owner = part.recipes === route.recipes ? [] : part.at
+  for (const [index, recipe] of part.recipes.entries()) {
+    if (part.kind !== 'field' && traitsOf(recipe).siblings.length > 0) {
+      yield [[...owner, 'recipes', index], `reads a sibling field, which ${part.label} does not have: set fields`]
+    }
+  }
+  const message = expectProblem(part.recipes, part.expect)
+  if (message) yield [[...(part.expect === route.expect ? owner : part.at), 'expect'], message]
+}
