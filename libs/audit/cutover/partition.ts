@@ -1,0 +1,120 @@
+import { type Cluster, read } from '../../kafka/index.ts'
+import { OffsetSet } from '../../trail/index.ts'
+import { countGone, readLetters } from '../letters/read.ts'
+import type { PartitionSnapshot } from '../snapshot.ts'
+import { readCopies } from './copies.ts'
+import { bisect, firstLive, scan } from './search.ts'
+
+/** For each list in each partition. All are counted. */
+const MAX_LISTED_SOURCES = 1000
+
+/** Records, by their offsets in the input. */
+interface Listed {
+  count: number
+  readonly sources: number[]
+}
+
+export interface PartitionPlan {
+  readonly partition: number
+  /** The group's offset on the input. Null if it has none, which counts as having read nothing. */
+  readonly input: number | null
+  /** The offset to give it on the output. */
+  readonly output: number
+  /** What it would see a second time: redriven or replayed records, and those that a reset has repeated. */
+  readonly twice: Listed
+  /** Open dead letters that it has not read. It sees them only once they are redriven. */
+  readonly notYet: Listed
+  /** What it has not read and the output lacks, because of `--start`, a reset, retention or a deleted topic. */
+  readonly never: Listed
+  /** Open dead letters that it has read. It sees them again if they are redriven. */
+  readonly twiceIfRedriven: Listed
+}
+
+interface Letters extends Pick<PartitionPlan, 'notYet' | 'twiceIfRedriven'> {
+  readonly sources: OffsetSet
+  /** How many redriven records the group has read on the input. Infinite if that cannot be told. */
+  readonly redrivenAndRead: number
+  /** The offset of the input below which dead letters may have been removed. */
+  readonly goneBelow: number
+}
+
+/** `replayed` says that a replay may have written to the output. */
+export async function planPartition(
+  cluster: Cluster,
+  snapshot: PartitionSnapshot,
+  input: number | null,
+  replayed: boolean,
+): Promise<PartitionPlan> {
+  const position = input ?? 0
+  // With no checkpoint, nothing is known of how the output came about.
+  const disordered = snapshot.checkpoint?.note.reset === true || snapshot.checkpoint === undefined
+  const output = await (disordered ? scan : bisect)(cluster, snapshot, position)
+  const { sources, redrivenAndRead, goneBelow, notYet, twiceIfRedriven } = await sortLetters(
+    cluster,
+    snapshot,
+    position,
+  )
+  const gapEnd = Math.max(goneBelow, await findGapEnd(cluster, snapshot, output))
+  const gapStart = Math.max(position, snapshot.input.start)
+
+  // The rest of the output is read only if something there can change the plan, and only until all of that is found.
+  const sought = disordered || replayed || gapStart < gapEnd ? Number.POSITIVE_INFINITY : redrivenAndRead
+  const twice = emptyList()
+  const coming = new OffsetSet()
+  if (sought > 0) {
+    for await (const copies of readCopies(cluster, snapshot, output, snapshot.output.end)) {
+      for (const { source } of copies) {
+        if (source < position || coming.has(source)) list(twice, source)
+        else coming.add(source)
+      }
+      if (twice.count >= sought) break
+    }
+  }
+  const never = emptyList()
+  for await (const { records } of read(cluster, [{ ...snapshot.input, start: gapStart, end: gapEnd }])) {
+    for (const source of records.offsets.subarray(0, records.count)) {
+      if (!coming.has(source) && !sources.has(source)) list(never, source)
+    }
+  }
+  return { partition: snapshot.input.partition, input, output, twice, notYet, never, twiceIfRedriven }
+}
+
+async function sortLetters(cluster: Cluster, snapshot: PartitionSnapshot, position: number): Promise<Letters> {
+  const sorted = { sources: new OffsetSet(), redrivenAndRead: 0, notYet: emptyList(), twiceIfRedriven: emptyList() }
+  const checkpoint = snapshot.checkpoint?.offset ?? 0
+  let [redriven, found, oldest] = [0, 0, checkpoint]
+  for await (const { letter, state } of readLetters(cluster, snapshot.input.topic, [snapshot.letters])) {
+    if (!letter) continue
+    const source = letter.source.offset
+    if (source < checkpoint) found++
+    oldest = Math.min(oldest, source)
+    // A reset writes a letter again.
+    const listable = state === 'open' && !sorted.sources.has(source)
+    if (listable) list(source < position ? sorted.twiceIfRedriven : sorted.notYet, source)
+    sorted.sources.add(source)
+    if (state === 'redriven') redriven++
+    if (state === 'redriven' && source < position) sorted.redrivenAndRead++
+  }
+  // A resolution outlives its letter, which alone names the source.
+  if (redriven < snapshot.letters.resolutions.redriven.size) sorted.redrivenAndRead = Number.POSITIVE_INFINITY
+  return { ...sorted, goneBelow: countGone(snapshot, found) > 0 ? oldest : 0 }
+}
+
+/** The offset of the input below which the output may lack records, for a reader that starts at `target`. */
+async function findGapEnd(cluster: Cluster, snapshot: PartitionSnapshot, target: number): Promise<number> {
+  const { offset = 0, note } = snapshot.checkpoint ?? {}
+  const { start, end } = snapshot.output
+  // One that was deleted and made anew starts at 0 too, but is too short for what the checkpoint counts.
+  const whole = start === 0 && end >= (note?.sealed ?? 0) + (note?.tombstones ?? 0)
+  if (target > start || whole) return note?.start ?? 0
+  const oldest = await firstLive(cluster, snapshot, start, end)
+  return Math.max(note?.start ?? 0, oldest?.source ?? offset)
+}
+
+function emptyList(): Listed {
+  return { count: 0, sources: [] }
+}
+
+function list(listed: Listed, source: number): void {
+  if (listed.count++ < MAX_LISTED_SOURCES) listed.sources.push(source)
+}

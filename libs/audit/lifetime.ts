@@ -1,0 +1,15 @@
+// How long a topic's settings let it keep a record.
+import type { Topic } from '../kafka/index.ts'
+
+const LIMITS = ['retention.ms', 'retention.bytes'] as const
+
+/** Infinite where the topic has no such limit. */
+export function retentionOf({ config }: Topic, limit: (typeof LIMITS)[number]): number {
+  const value = Number(config[limit])
+  return config['cleanup.policy'].includes('delete') && value >= 0 && value < 2 ** 62 ? value : Infinity
+}
+
+/** The limits by which `topic` deletes records that `input` keeps. */
+export function shorterLimits(topic: Topic, input: Topic): (typeof LIMITS)[number][] {
+  return LIMITS.filter((limit) => retentionOf(topic, limit) < retentionOf(input, limit))
+}

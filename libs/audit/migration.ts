@@ -1,0 +1,12 @@
+/** The topics of a route. A config's route is one. */
+export interface RouteTopics {
+  readonly from: string
+  readonly to: string
+  readonly deadLetter: string
+}
+
+/** As much of a config as it takes to find a migration in a cluster. */
+export interface Migration {
+  readonly group: string
+  readonly routes: readonly RouteTopics[]
+}

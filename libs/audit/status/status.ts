@@ -1,0 +1,67 @@
+// What `reseal status --json` prints. Positions and lag are in offsets, which transaction markers use up too.
+
+export interface Progress {
+  /** From the checkpoint to the end of the log. */
+  readonly lag: number
+  /** The age of the last record read, and 0 with no lag. Null where none has been read. For a route, the largest. */
+  readonly lagSeconds: number | null
+  /** The share that is done, from 0 to 1. */
+  readonly progress: number
+  readonly sealed: number
+  readonly tombstones: number
+  /** All that were written, whether or not a redrive has resolved them since. */
+  readonly deadLettered: number
+  readonly reasons: Readonly<Record<string, number>>
+  /** Offsets a second. Null in a first reading. */
+  readonly rate: number | null
+  /** Null while the lag does not shrink. */
+  readonly secondsLeft: number | null
+}
+
+export interface PartitionStatus extends Progress {
+  readonly partition: number
+  /** The `id` of a worker. */
+  readonly owner: string | null
+  /** The first offset that the log still holds. */
+  readonly start: number
+  /** Where the unbroken reading began. The counts run from here. */
+  readonly readFrom: number | null
+  readonly checkpoint: number | null
+  /** The high watermark, or the end of the range of a replay or a redrive. */
+  readonly end: number
+  /** Whether retention is `close` to removing records that have not been read, or has `overtaken` the checkpoint. */
+  readonly retention: 'clear' | 'close' | 'overtaken'
+}
+
+export interface RouteStatus extends Progress {
+  readonly from: string
+  readonly to: string
+  readonly deadLetter: string
+  /** Known for as long as a worker that has met the halt is in the group. */
+  readonly halt: { readonly message: string; readonly hint: string } | null
+  /** Empty if the input does not exist. */
+  readonly partitions: readonly PartitionStatus[]
+}
+
+export interface KeyStatus {
+  readonly keyId: number
+  /** A lower bound. */
+  readonly seals: number
+  /** The count at which a route halts. */
+  readonly budget: number
+}
+
+export interface Status {
+  readonly group: string
+  /** When it was read, in milliseconds since the epoch. */
+  readonly at: number
+  /** Kafka's word for the group: `Stable`, `Empty`, `Dead` before its first run, or a stage of a rebalance. */
+  readonly state: string
+  readonly workers: readonly { readonly id: string; readonly host: string; readonly partitions: number }[]
+  readonly routes: readonly RouteStatus[]
+  readonly keys: readonly KeyStatus[]
+  /** Sentences on what needs a person soon. */
+  readonly warnings: readonly string[]
+  /** Sentences on what could not be looked at. */
+  readonly unchecked: readonly string[]
+}

@@ -1,0 +1,86 @@
+import { isCompacted, type Topic } from '../../kafka/index.ts'
+import { plural, sum } from '../counts.ts'
+import { shorterLimits } from '../lifetime.ts'
+import type { Consumer } from './consumers.ts'
+import type { DifferenceKind, RecordCounts } from './findings.ts'
+
+/** A reason not to delete an input yet. */
+export interface Obstacle {
+  readonly kind:
+    | 'differences'
+    | 'lag'
+    | 'dead-letters'
+    | 'skipped'
+    | 'expired'
+    | 'retention'
+    | 'unmatched-field'
+    | 'consumer'
+  /** Says what to do about it. */
+  readonly message: string
+}
+
+export interface Evidence {
+  readonly records: RecordCounts
+  readonly differences: Readonly<Record<DifferenceKind, number>>
+  /** Offsets of the input, as it was when verify ended, that lie beyond what was compared. */
+  readonly lag: number
+  readonly unmatchedFields: readonly string[]
+  readonly consumers: readonly Consumer[]
+}
+
+export function findObstacles(evidence: Evidence, input: Topic | undefined, output: Topic | undefined): Obstacle[] {
+  const { records, differences, lag, unmatchedFields, consumers } = evidence
+  const differing = sum(Object.values(differences), (count) => count)
+  const counted: [count: number, noun: string, Obstacle['kind'], advice: string][] = [
+    [differing, 'difference', 'differences', 'between the input and the output.'],
+    [
+      lag,
+      'offset',
+      'lag',
+      'beyond the checkpoint. Let reseal run catch up, and verify again once the producers have stopped.',
+    ],
+    [records.openDeadLetters, 'open dead letter', 'dead-letters', 'not in the output. See: reseal dlq list'],
+    [
+      records.stranded,
+      'dead letter',
+      'dead-letters',
+      'marked as superseded, with no later record of the key in the output.',
+    ],
+    [records.skipped, 'record', 'skipped', 'never read, because of --start or a reset. See: reseal replay'],
+    [records.expired, 'record', 'expired', 'left only in the input, since retention has removed the copy.'],
+  ]
+  return [
+    ...counted
+      .filter(([count]) => count > 0)
+      .map(([count, noun, kind, advice]) => ({ kind, message: `${plural(count, noun)} ${advice}` })),
+    ...(input && output && records.read > 0 ? describeLosses(input, output) : []).map(
+      (message): Obstacle => ({ kind: 'retention', message }),
+    ),
+    ...unmatchedFields.map(
+      (path): Obstacle => ({
+        kind: 'unmatched-field',
+        message: `${path} matched nothing. If it is misspelt, what it should name was copied with its old encryption.`,
+      }),
+    ),
+    ...consumers.map((consumer): Obstacle => ({ kind: 'consumer', message: describeConsumer(consumer) })),
+  ]
+}
+
+/** A copy that is there today is no reason to delete the input, if the output is set to drop it. */
+function describeLosses(input: Topic, output: Topic): string[] {
+  const losses = shorterLimits(output, input).map(
+    (limit) =>
+      `${output.name} has a lower ${limit} than the input, so it deletes records that the input keeps. Raise it.`,
+  )
+  if (isCompacted(output) && !isCompacted(input)) {
+    losses.push(`${output.name} is compacted and the input is not, so only the input keeps each key's earlier records.`)
+  }
+  return losses
+}
+
+function describeConsumer({ group, active, unchecked }: Consumer): string {
+  if (unchecked) return `Group ${group} may be reading the input. ${unchecked}`
+  return active
+    ? `Consumer group ${group} is reading the input. Stop it, and move it with reseal cutover.`
+    : `Consumer group ${group} has offsets on the input alone. Move it with reseal cutover, or delete it.`
+}

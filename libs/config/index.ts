@@ -1,0 +1,6 @@
+export { readDocument } from './document.ts'
+export { type Config, loadConfig, type Route } from './load.ts'
+export { configPath } from './path.ts'
+export { DEFAULT_HTTP_PORT } from './schema.ts'
+export { loadKeys, loadSecrets, type Secrets } from './secrets.ts'
+export { resolvedTopic, TOPIC_NAME } from './topics.ts'

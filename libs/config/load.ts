@@ -1,0 +1,24 @@
+import { dirname, resolve } from 'node:path'
+import type { z } from 'zod'
+import { readDocument } from './document.ts'
+import { configPath } from './path.ts'
+import type { Origin } from './problem.ts'
+import { brokenRules } from './rules.ts'
+import { configSchema } from './schema.ts'
+
+/** Plain data, with its defaults filled in and no secret read. */
+export type Config = z.output<typeof configSchema> & {
+  /** The file's own, which its paths are relative to. */
+  readonly directory: string
+  readonly origin: Origin
+}
+
+export type Route = Config['routes'][number]
+
+export async function loadConfig(path?: string): Promise<Config> {
+  const file = configPath(path)
+  const other = !path && process.env.RESEAL_CONFIG ? 'correct RESEAL_CONFIG' : 'name another file with -c'
+  const hint = `Run reseal init to write a config, or ${other}.`
+  const { value, origin } = await readDocument(file, configSchema, { hint, rules: brokenRules })
+  return { ...value, directory: dirname(resolve(file)), origin }
+}

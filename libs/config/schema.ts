@@ -1,0 +1,68 @@
+import { z } from 'zod'
+import { kafkaSchema } from '../kafka/security/schema.ts'
+import { keysetSourceSchema, secretRefSchema } from '../secrets/schema.ts'
+import { completeTransform, transformShape } from '../transform/schema.ts'
+import { defaultDeadLetter, MAX_TOPIC_LENGTH, TOPIC_NAME } from './topics.ts'
+
+export const MAX_ROUTES = 1000
+/** Leaves room for what is added to it, in the names of other groups and in transactional ids. */
+const MAX_GROUP_LENGTH = 200
+export const DEFAULT_HTTP_PORT = 9464
+
+const topic = z
+  .string()
+  .max(MAX_TOPIC_LENGTH)
+  .regex(TOPIC_NAME, 'is not a legal topic name. Use letters, digits, ".", "_" and "-"')
+
+export const routeSchema = z
+  .strictObject({
+    from: topic.describe('The input topic. Its name is also the name of the route'),
+    to: topic.describe('The output topic'),
+    deadLetter: topic.optional().describe('The topic for records that fail. Default: <to>.dlq'),
+    maxRecordsPerSecond: z.number().positive().optional().describe('For each worker. Default: no limit'),
+    ...transformShape(secretRefSchema),
+  })
+  .transform((route, context) => ({
+    ...completeTransform(route, context),
+    deadLetter: route.deadLetter ?? defaultDeadLetter(route.to),
+  }))
+
+export const transactionSchema = z.strictObject({
+  intervalMs: z.int().min(1).default(100).describe('How often a busy worker commits'),
+  timeoutMs: z.int().min(1000).max(3_600_000).default(10_000).describe('When the broker aborts an open transaction'),
+})
+
+const httpSchema = z.strictObject({
+  host: z
+    .string()
+    .regex(/^([\w.-]+|[\dA-Fa-f.]*:[\dA-Fa-f.]*:[\dA-Fa-f:.]*)$/, 'must be a host name or an IP address, with no port')
+    .default('127.0.0.1')
+    .describe('The address to listen on'),
+  // No default, so that the server can tell a port that was asked for from one that it may give up.
+  port: z
+    .int()
+    .min(0)
+    .max(65535)
+    .optional()
+    .describe(`Default: ${DEFAULT_HTTP_PORT}, or a free port if that is taken. 0 is any free port`),
+})
+
+export const configSchema = z.strictObject({
+  $schema: z.string().optional().describe('Where editors find this schema. Reseal does not read it'),
+  kafka: kafkaSchema.describe('The cluster, and how to reach it'),
+  group: z
+    .string()
+    .min(1)
+    .max(MAX_GROUP_LENGTH)
+    // A stray space would name another group, which has no checkpoint.
+    .refine((name) => name === name.trim() && !/\p{Cc}/u.test(name), 'has a control character, or a space at one end')
+    .describe('The consumer group that shares the work and holds the checkpoints'),
+  keyset: keysetSourceSchema.describe('The keyset that seals the output'),
+  deterministicKeyset: keysetSourceSchema.optional().describe('A second keyset, of AES-SIV keys'),
+  routes: z.array(routeSchema).min(1).max(MAX_ROUTES).describe('What to migrate: one route for each input topic'),
+  transaction: transactionSchema.prefault({}).describe('The timing of transactions'),
+  http: z
+    .union([httpSchema, z.literal(false)])
+    .prefault({})
+    .describe('Health checks, metrics and the status page. false serves nothing'),
+})

@@ -1,0 +1,84 @@
+import { crc32c } from '@node-rs/crc32'
+import type { AbortedTransaction } from '../requests/fetch.ts'
+import { AT, CONTROL, Cursor, MAGIC, readInt64, TRANSACTIONAL } from './format.ts'
+
+const ABORT_MARKER = 0
+
+/** Bytes that are not a record batch that we can read. The message completes "The batch at offset N ...". */
+export class BadBatch extends Error {
+  constructor(
+    readonly offset: number,
+    message: string,
+  ) {
+    super(message)
+  }
+}
+
+export interface Batch {
+  /** Where it lies in the record set. */
+  readonly start: number
+  readonly end: number
+  /** The offset after its last, even if compaction has since removed that record. */
+  readonly nextOffset: number
+}
+
+/** The whole batches of a fetch, which may end in a cut-off one. Stops at one that is not in our format. */
+export function splitBatches(recordSet: Buffer): { batches: Batch[]; fault?: BadBatch } {
+  const batches: Batch[] = []
+  for (let start = 0; start + AT.magic < recordSet.length; ) {
+    const baseOffset = readInt64(recordSet, start + AT.baseOffset)
+    const end = start + AT.leaderEpoch + recordSet.readInt32BE(start + AT.length)
+    const magic = recordSet[start + AT.magic]
+    if (magic < MAGIC) {
+      return { batches, fault: new BadBatch(baseOffset, `is in message format ${magic}, from before Kafka 0.11`) }
+    }
+    if (magic > MAGIC || end < start + AT.records) return { batches, fault: new BadBatch(baseOffset, 'is malformed') }
+    if (end > recordSet.length) break
+    batches.push({ start, end, nextOffset: baseOffset + recordSet.readInt32BE(start + AT.lastOffsetDelta) + 1 })
+    start = end
+  }
+  return { batches }
+}
+
+/** Tells which batches of one fetch a `read_committed` reader may see. It must be shown them all, in order. */
+export class CommittedFilter {
+  /** The next to start is the last. */
+  private readonly upcoming: AbortedTransaction[]
+  private readonly aborting = new Set<bigint>()
+
+  constructor(
+    private readonly recordSet: Buffer,
+    aborted: readonly AbortedTransaction[],
+  ) {
+    // The broker lists aborted transactions by marker, not by first offset.
+    this.upcoming = aborted.toSorted((a, b) => b.firstOffset - a.firstOffset)
+  }
+
+  admits({ start, end, nextOffset }: Batch): boolean {
+    const { recordSet, upcoming, aborting } = this
+    if (crc32c(recordSet.subarray(start + AT.attributes, end)) !== recordSet.readUInt32BE(start + AT.crc)) {
+      throw new BadBatch(readInt64(recordSet, start + AT.baseOffset), 'fails its checksum')
+    }
+    const attributes = recordSet.readInt16BE(start + AT.attributes)
+    if ((attributes & (TRANSACTIONAL | CONTROL)) === 0) return true
+    while (upcoming.length > 0 && upcoming[upcoming.length - 1].firstOffset < nextOffset) {
+      aborting.add((upcoming.pop() as AbortedTransaction).producerId)
+    }
+    const producerId = recordSet.readBigInt64BE(start + AT.producerId)
+    if ((attributes & CONTROL) === 0) return !aborting.has(producerId)
+    if (isAbortMarker(recordSet.subarray(start, end))) aborting.delete(producerId)
+    return false
+  }
+}
+
+/** A marker's key is a version and a type. Compaction may have left its batch empty. */
+function isAbortMarker(batch: Buffer): boolean {
+  if (batch.readInt32BE(AT.count) === 0) return false
+  const cursor = new Cursor(batch, AT.records)
+  cursor.varint()
+  cursor.at++
+  cursor.varlong()
+  cursor.varint()
+  const key = cursor.field()
+  return key !== null && key.length >= 4 && key.readInt16BE(2) === ABORT_MARKER
+}

@@ -1,0 +1,111 @@
+import { crc32c } from '@node-rs/crc32'
+import { Copier, type Spans } from '../../bytes/index.ts'
+import { returnBuffer, takeBuffer } from '../pool.ts'
+import type { ProducerIdentity } from '../requests/txn-offset-commit.ts'
+import { AT, MAGIC, TRANSACTIONAL, varintSize, writeVarint } from './format.ts'
+import type { HeaderBlock } from './headers.ts'
+import type { RecordTable } from './table.ts'
+import { BatchTimes } from './times.ts'
+
+const LARGEST_SEGMENT_BYTES = 256 * 1024
+const NO_BYTES = Buffer.alloc(0)
+const timeBytes = Buffer.alloc(10)
+const copiers = { key: new Copier(), value: new Copier(), own: new Copier(), added: new Copier() }
+
+/** What records are made from: each takes its timestamp from `records`, and its key and value from the same index. */
+export interface Source {
+  readonly records: RecordTable
+  readonly keys: Spans
+  readonly values: Spans
+}
+
+/** One uncompressed batch. It grows by segments, so a quiet partition takes little memory and nothing is moved. */
+export class BatchBuilder {
+  count = 0
+  size: number = AT.records
+  private readonly segments: Buffer[] = []
+  private segment: Buffer = NO_BYTES
+  private at = 0
+  private readonly times = new BatchTimes()
+
+  /**
+   * Adds a record with `headers`, after those that it has if `inherit`.
+   * Returns false, having added nothing, if that would take the batch past `limit` bytes.
+   */
+  add(source: Source, index: number, inherit: boolean, headers: HeaderBlock, limit: number): boolean {
+    const { records, keys, values } = source
+    if (this.count === 0) this.times.reset(records, index)
+    const timeSize = this.times.writeDelta(records, index, timeBytes)
+    const keyLength = keys.lengths[index]
+    const valueLength = values.lengths[index]
+    const ownLength = inherit ? records.headerBytes.lengths[index] : 0
+    const headerCount = headers.count + (inherit ? records.headerCounts[index] : 0)
+    const length =
+      1 +
+      timeSize +
+      varintSize(this.count) +
+      fieldSize(keyLength) +
+      fieldSize(valueLength) +
+      varintSize(headerCount) +
+      ownLength +
+      headers.bytes.length
+    const size = varintSize(length) + length
+    if (this.size + size > limit) return false
+
+    if (this.at + size > this.segment.length) this.startSegment(size)
+    const out = this.segment
+    let at = writeVarint(out, this.at, length)
+    out[at++] = 0
+    for (let byte = 0; byte < timeSize; byte++) out[at++] = timeBytes[byte]
+    at = writeVarint(out, at, this.count)
+    at = copiers.key.copy(keys.bytes, keys.starts[index], keyLength, out, writeVarint(out, at, keyLength))
+    at = copiers.value.copy(values.bytes, values.starts[index], valueLength, out, writeVarint(out, at, valueLength))
+    at = writeVarint(out, at, headerCount)
+    at = copiers.own.copy(records.headerBytes.bytes, records.headerBytes.starts[index], ownLength, out, at)
+    this.at = copiers.added.copy(headers.bytes, 0, headers.bytes.length, out, at)
+    this.times.include(records, index)
+    this.count++
+    this.size += size
+    return true
+  }
+
+  /** The batch's bytes, in pieces, as part of a transaction. Nothing can be added afterwards. */
+  finish({ producerId, producerEpoch }: ProducerIdentity, sequence: number): Buffer[] {
+    this.endSegment()
+    const header = Buffer.alloc(AT.records)
+    header.writeInt32BE(this.size - AT.leaderEpoch, AT.length)
+    header.writeInt32BE(-1, AT.leaderEpoch)
+    header.writeInt8(MAGIC, AT.magic)
+    header.writeInt16BE(TRANSACTIONAL, AT.attributes)
+    header.writeInt32BE(this.count - 1, AT.lastOffsetDelta)
+    header.writeBigInt64BE(this.times.base, AT.baseTimestamp)
+    header.writeBigInt64BE(this.times.max, AT.maxTimestamp)
+    header.writeBigInt64BE(BigInt(producerId), AT.producerId)
+    header.writeInt16BE(producerEpoch, AT.producerEpoch)
+    header.writeInt32BE(sequence, AT.baseSequence)
+    header.writeInt32BE(this.count, AT.count)
+    const crc = this.segments.reduce((state, segment) => crc32c(segment, state), crc32c(header.subarray(AT.attributes)))
+    header.writeUInt32BE(crc, AT.crc)
+    return [header, ...this.segments]
+  }
+
+  /** Only once the broker has answered: until then the socket may still read the bytes. */
+  release(): void {
+    for (const segment of this.segments.splice(0)) returnBuffer(segment)
+  }
+
+  private startSegment(needed: number): void {
+    this.endSegment()
+    this.segment = takeBuffer(Math.max(needed, Math.min(this.size * 2, LARGEST_SEGMENT_BYTES)))
+  }
+
+  private endSegment(): void {
+    if (this.at > 0) this.segments.push(this.segment.subarray(0, this.at))
+    this.segment = NO_BYTES
+    this.at = 0
+  }
+}
+
+function fieldSize(length: number): number {
+  return varintSize(length) + Math.max(length, 0)
+}

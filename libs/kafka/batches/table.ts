@@ -1,0 +1,155 @@
+import { type Header, type Records, type Spans, sliceSpans } from '../../bytes/index.ts'
+import { Cursor } from './format.ts'
+
+/** One entry per record. */
+export interface Columns {
+  readonly offsets: Float64Array
+  readonly timestamps: Float64Array
+  readonly keyStarts: Int32Array
+  readonly keyLengths: Int32Array
+  readonly valueStarts: Int32Array
+  readonly valueLengths: Int32Array
+  readonly headerStarts: Int32Array
+  readonly headerLengths: Int32Array
+  readonly headerCounts: Int32Array
+}
+
+export function allocateColumns(capacity: number): Columns {
+  const ints = (): Int32Array => new Int32Array(capacity)
+  return {
+    offsets: new Float64Array(capacity),
+    timestamps: new Float64Array(capacity),
+    keyStarts: ints(),
+    keyLengths: ints(),
+    valueStarts: ints(),
+    valueLengths: ints(),
+    headerStarts: ints(),
+    headerLengths: ints(),
+    headerCounts: ints(),
+  }
+}
+
+/** Records of one partition, in order, where they lie in the bytes that the broker sent. */
+export class RecordTable implements Records {
+  constructor(
+    readonly count: number,
+    readonly offsets: Float64Array,
+    /** Rounded where `exactTimestamp` is needed, which is beyond the year 37,000. */
+    readonly timestamps: Float64Array,
+    readonly keys: Spans,
+    readonly values: Spans,
+    /** Each record's headers in their wire form, without their count. */
+    readonly headerBytes: Spans,
+    readonly headerCounts: Int32Array,
+    /** By offset. */
+    private readonly wideTimestamps: ReadonlyMap<number, bigint>,
+  ) {}
+
+  static of(bytes: Buffer, count: number, columns: Columns, wideTimestamps: ReadonlyMap<number, bigint>): RecordTable {
+    return new RecordTable(
+      count,
+      columns.offsets,
+      columns.timestamps,
+      { count, bytes, starts: columns.keyStarts, lengths: columns.keyLengths },
+      { count, bytes, starts: columns.valueStarts, lengths: columns.valueLengths },
+      { count, bytes, starts: columns.headerStarts, lengths: columns.headerLengths },
+      columns.headerCounts,
+      wideTimestamps,
+    )
+  }
+
+  /** A record of our own making, with no headers. */
+  static single(key: Buffer, value: Buffer, timestamp: number): RecordTable {
+    const columns = allocateColumns(1)
+    columns.timestamps[0] = timestamp
+    columns.keyLengths[0] = key.length
+    columns.valueStarts[0] = key.length
+    columns.valueLengths[0] = value.length
+    columns.headerStarts[0] = key.length + value.length
+    return RecordTable.of(Buffer.concat([key, value]), 1, columns, new Map())
+  }
+
+  /** From the first record's key to the last record's end. */
+  get byteLength(): number {
+    const last = this.count - 1
+    return last < 0 ? 0 : this.headerBytes.starts[last] + this.headerBytes.lengths[last] - this.keys.starts[0]
+  }
+
+  exactTimestamp(index: number): bigint {
+    return this.wideTimestamps.get(this.offsets[index]) ?? BigInt(this.timestamps[index])
+  }
+
+  headers(index: number): Header[] {
+    const cursor = new Cursor(this.headerBytes.bytes, this.headerBytes.starts[index])
+    return Array.from({ length: this.headerCounts[index] }, () => ({
+      name: cursor.field() as Buffer,
+      value: cursor.field(),
+    }))
+  }
+
+  /** The value of the last header of that name, and undefined if there is none. */
+  header(index: number, name: Buffer): Buffer | null | undefined {
+    const at = this.findHeader(index, name, true)
+    return at < 0 ? undefined : new Cursor(this.headerBytes.bytes, at).field()
+  }
+
+  hasHeaderStarting(index: number, prefix: Buffer): boolean {
+    return this.findHeader(index, prefix, false) >= 0
+  }
+
+  slice(from: number, to: number): RecordTable {
+    if (from === 0 && to === this.count) return this
+    return new RecordTable(
+      to - from,
+      this.offsets.subarray(from, to),
+      this.timestamps.subarray(from, to),
+      sliceSpans(this.keys, from, to),
+      sliceSpans(this.values, from, to),
+      sliceSpans(this.headerBytes, from, to),
+      this.headerCounts.subarray(from, to),
+      this.wideTimestamps,
+    )
+  }
+
+  /** A table that outlives the reader's next step. */
+  copy(): RecordTable {
+    const { count } = this
+    const first = count > 0 ? this.keys.starts[0] : 0
+    const bytes = Buffer.from(this.keys.bytes.subarray(first, first + this.byteLength))
+    const moved = ({ starts, lengths }: Spans): Spans => ({
+      count,
+      bytes,
+      starts: starts.subarray(0, count).map((start) => start - first),
+      lengths: lengths.slice(0, count),
+    })
+    return new RecordTable(
+      count,
+      this.offsets.slice(0, count),
+      this.timestamps.slice(0, count),
+      moved(this.keys),
+      moved(this.values),
+      moved(this.headerBytes),
+      this.headerCounts.slice(0, count),
+      this.wideTimestamps,
+    )
+  }
+
+  /** Where the value of the last matching header starts, or -1. */
+  private findHeader(index: number, name: Buffer, whole: boolean): number {
+    let left = this.headerCounts[index]
+    if (left === 0) return -1
+    const { bytes, starts } = this.headerBytes
+    const cursor = new Cursor(bytes, starts[index])
+    let found = -1
+    for (; left > 0; left--) {
+      const length = cursor.varint()
+      let same = whole ? length === name.length : length >= name.length
+      for (let i = 0; same && i < name.length; i++) same = bytes[cursor.at + i] === name[i]
+      cursor.at += length
+      if (same) found = cursor.at
+      const valueLength = cursor.varint()
+      if (valueLength > 0) cursor.at += valueLength
+    }
+    return found
+  }
+}

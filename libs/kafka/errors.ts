@@ -1,0 +1,84 @@
+import kafkajsErrors from 'kafkajs/src/protocol/error.js'
+import { ResealError } from '../errors/index.ts'
+
+/** An answer from a broker that is an error, or no answer at all. */
+export class KafkaError extends ResealError {
+  readonly topic?: string
+
+  constructor(
+    /** Kafka's name for the error, or NETWORK or TIMEOUT. */
+    readonly type: string,
+    /** Whether the same request may succeed later, or on another broker. */
+    readonly retriable: boolean,
+    message: string,
+    { topic, cause }: { topic?: string; cause?: Error } = {},
+  ) {
+    const silent = type === 'NETWORK' || type === 'TIMEOUT'
+    super(silent ? 'unreachable' : 'cluster', message, silent ? UNREACHABLE_HINT : undefined, { cause })
+    this.topic = topic
+  }
+}
+
+/** A partition cannot be read on from where the reader is. */
+export class PartitionError extends ResealError {
+  constructor(
+    readonly topic: string,
+    readonly partition: number,
+    readonly problem: 'expired' | 'truncated' | 'unreadable',
+    message: string,
+    hint?: string,
+  ) {
+    super('cluster', message, hint)
+  }
+}
+
+const UNREACHABLE_HINT = 'Check the address, that the broker is up, and whether its port expects TLS or SASL.'
+
+const KNOWN = new Map([
+  ...kafkajsErrors.errorCodes.map(({ code, type, retriable }) => [code, { type, retriable }] as const),
+  // What kafkajs does not know, or takes for final.
+  [8, { type: 'BROKER_NOT_AVAILABLE', retriable: true }],
+  [9, { type: 'REPLICA_NOT_AVAILABLE', retriable: true }],
+  [51, { type: 'CONCURRENT_TRANSACTIONS', retriable: true }],
+  [89, { type: 'THROTTLING_QUOTA_EXCEEDED', retriable: true }],
+  [90, { type: 'PRODUCER_FENCED', retriable: false }],
+  [105, { type: 'TRANSACTIONAL_ID_NOT_FOUND', retriable: false }],
+])
+
+/** What a request touches, each with the ACL operation that it needs there. */
+export interface Access {
+  readonly topic?: readonly [operation: string, name: string]
+  readonly group?: readonly [operation: string, name: string]
+  readonly transactionalId?: readonly [operation: string, name: string]
+}
+
+const DENIALS: Record<number, readonly [keyof Access, string]> = {
+  29: ['topic', 'topic'],
+  30: ['group', 'group'],
+  53: ['transactionalId', 'transactional id'],
+}
+
+export function errorType(code: number): string {
+  return KNOWN.get(code)?.type ?? `ERROR_${code}`
+}
+
+/** Throws unless `code` is 0. */
+export function check(code: number, request: string, access: Access = {}, detail?: string | null): void {
+  if (code === 0) return
+  const [resource, label] = DENIALS[code] ?? []
+  const needed = resource && access[resource]
+  if (needed) {
+    const message = `The cluster denies this user ${needed[0]} on ${label} ${needed[1]}.`
+    throw new ResealError('denied', message, 'Grant that ACL. docs/clusters.md lists what each command needs.')
+  }
+  const subject = (access.topic ?? access.group ?? access.transactionalId)?.[1]
+  const message = `Kafka refused ${request}${subject ? ` for ${subject}` : ''}: ${errorType(code)}.`
+  const retriable = KNOWN.get(code)?.retriable ?? false
+  throw new KafkaError(errorType(code), retriable, detail ? `${message} ${detail}` : message, {
+    topic: access.topic?.[1],
+  })
+}
+
+export function isKafkaError(error: unknown, ...types: string[]): error is KafkaError {
+  return error instanceof KafkaError && types.includes(error.type)
+}

@@ -1,0 +1,59 @@
+import type { Mechanism, SASLOptions } from 'kafkajs'
+import SaslAuthenticator from 'kafkajs/src/broker/saslAuthenticator/index.js'
+import type { Protocol } from 'kafkajs/src/protocol/requests/index.js'
+import { ResealError } from '../../errors/index.ts'
+import { KafkaError } from '../errors.ts'
+import { callOf } from '../requests/standard.ts'
+import { formatAddress } from '../security/address.ts'
+import type { Link } from './link.ts'
+
+const SASL_VERSIONS = { 17: { maxVersion: 1 }, 36: { maxVersion: 1 } }
+const UNSUPPORTED_MECHANISM = 33
+const ILLEGAL_SASL_STATE = 34
+
+const silent = { namespace: (): object => silent, debug() {}, info() {}, warn() {}, error() {} }
+
+/** Runs one of kafkajs's SASL mechanisms. Returns how many milliseconds the broker will honour the login for. */
+export async function logIn(link: Link, sasl: SASLOptions | Mechanism): Promise<number> {
+  const broker = `The broker at ${formatAddress(link.address)}`
+  const mechanism = sasl.mechanism.toUpperCase()
+  const user = 'username' in sasl ? ` of ${sasl.username}` : ''
+  const refused = new ResealError(
+    'denied',
+    `${broker} refused the ${mechanism} login${user}: the credentials are wrong or have expired.`,
+    'Check kafka.sasl, or the properties file.',
+  )
+  // kafkajs wraps whatever goes wrong in an error of its own, so the cause is kept here.
+  let cause: unknown
+  const send = async (protocol: Protocol): Promise<unknown> => {
+    try {
+      const reply = await link.send(await callOf<{ errorCode: number; enabledMechanisms?: string[] }>(protocol))
+      if (reply.errorCode === UNSUPPORTED_MECHANISM) {
+        const offered = reply.enabledMechanisms?.join(', ')
+        throw new ResealError('denied', `${broker} does not offer SASL ${mechanism}.`, `Use one of: ${offered}.`)
+      }
+      if (reply.errorCode === ILLEGAL_SASL_STATE) {
+        throw new ResealError(
+          'denied',
+          `${broker} does not use SASL on that port.`,
+          'Remove the login from kafka.sasl or the properties file, or change the port.',
+        )
+      }
+      if (reply.errorCode !== 0) throw refused
+      return reply
+    } catch (error) {
+      cause = error
+      throw error
+    }
+  }
+  const authenticator = new SaslAuthenticator({ ...link.address, sasl: { ...sasl }, send }, silent, SASL_VERSIONS, true)
+  try {
+    await authenticator.authenticate()
+  } catch (error) {
+    if (cause !== undefined || error instanceof ResealError) throw cause ?? error
+    // What is left is a server that failed the mechanism's own checks, or a token service that is down for now.
+    if ((error as Error).name.startsWith('KafkaJS')) throw refused
+    throw new KafkaError('NETWORK', true, `Cannot get a ${mechanism} token: ${(error as Error).message}`)
+  }
+  return Number(authenticator.sessionLifetime) || Number.POSITIVE_INFINITY
+}

@@ -1,0 +1,27 @@
+const SMALLEST = 4096
+const KEPT_BYTES = 48 * 2 ** 20
+
+const spares = new Map<number, ArrayBufferLike[]>()
+let keptBytes = 0
+
+/**
+ * A buffer of at least `size` bytes, not cleared, for bytes that go to or come from a broker: never for plaintext.
+ * Reuse keeps the collector, and the kernel's page faults, out of the hot path.
+ */
+export function takeBuffer(size: number): Buffer {
+  const capacity = Math.max(SMALLEST, 2 ** Math.ceil(Math.log2(size)))
+  const spare = spares.get(capacity)?.pop()
+  if (spare === undefined) return Buffer.allocUnsafeSlow(capacity)
+  keptBytes -= capacity
+  return Buffer.from(spare)
+}
+
+/** Takes back a buffer from `takeBuffer`, or a view of one, once nothing reads it any more. Optional, and at most once. */
+export function returnBuffer({ buffer }: Buffer): void {
+  const capacity = buffer.byteLength
+  if (keptBytes + capacity > KEPT_BYTES) return
+  keptBytes += capacity
+  const ofSize = spares.get(capacity)
+  if (ofSize) ofSize.push(buffer)
+  else spares.set(capacity, [buffer])
+}

@@ -1,0 +1,41 @@
+// DescribeProducers v0. Ours, since kafkajs lacks it: it tells whose transactions are open in a partition.
+//
+// request:  [topic [partition]]
+// response: throttle_ms [topic [partition error message
+//           [producer_id epoch last_sequence last_timestamp coordinator_epoch open_since_offset]]]
+import Decoder from 'kafkajs/src/protocol/decoder.js'
+import Encoder from 'kafkajs/src/protocol/encoder.js'
+import type { Call, TopicPartition } from './call.ts'
+import { NO_TAGS, readStructs, writePartitions } from './compact.ts'
+import type { PartitionAnswer } from './produce.ts'
+
+export interface PartitionProducers extends PartitionAnswer {
+  /** `openAt` is the first offset of its open transaction, or -1. */
+  readonly producers: { readonly producerId: string; readonly openAt: number }[]
+}
+
+export function describeProducersCall(partitions: readonly TopicPartition[]): Call<PartitionProducers[]> {
+  const body = new Encoder()
+  writePartitions(body, partitions)
+  body.writeUVarInt(NO_TAGS)
+  return { name: 'DescribeProducers', key: 61, version: 0, flexible: true, body: [body.buffer], decode }
+}
+
+function decode(payload: Buffer): PartitionProducers[] {
+  const reply = new Decoder(payload)
+  reply.forward(4)
+  const topics = readStructs(reply, () => {
+    const topic = reply.readUVarIntString() ?? ''
+    return readStructs(reply, () => {
+      const answer = { topic, partition: reply.readInt32(), errorCode: reply.readInt16() }
+      reply.readUVarIntString()
+      const producers = readStructs(reply, () => {
+        const producerId = String(reply.readInt64())
+        reply.forward(20)
+        return { producerId, openAt: Number(reply.readInt64()) }
+      })
+      return { ...answer, producers }
+    })
+  })
+  return topics.flat()
+}

@@ -1,0 +1,76 @@
+// Fetch v11, with no session. Ours, so that record sets stay as the bytes that arrived.
+//
+// request:  replica_id max_wait_ms min_bytes max_bytes isolation_level session_id session_epoch
+//           [topic [partition leader_epoch fetch_offset log_start_offset max_bytes]] [forgotten] rack_id
+// response: throttle_ms error session_id
+//           [topic [partition error high_watermark last_stable_offset log_start_offset
+//                   [aborted: producer_id first_offset] preferred_replica records]]
+import Decoder from 'kafkajs/src/protocol/decoder.js'
+import Encoder from 'kafkajs/src/protocol/encoder.js'
+import { byTopic, type Call, SILENCE_MS, type TopicPartition } from './call.ts'
+
+const READ_COMMITTED = 1
+
+export interface FetchLimits {
+  readonly maxWaitMs: number
+  /** One partition may take it all: a limit of its own would end each in a cut-off batch, which is fetched twice. */
+  readonly maxBytes: number
+}
+
+export interface AbortedTransaction {
+  readonly producerId: bigint
+  readonly firstOffset: number
+}
+
+export interface FetchedPartition extends TopicPartition {
+  readonly errorCode: number
+  readonly lastStableOffset: number
+  readonly aborted: AbortedTransaction[]
+  readonly recordSet: Buffer
+}
+
+export interface FetchReply {
+  readonly errorCode: number
+  readonly partitions: FetchedPartition[]
+  /** The pool's buffer, which the record sets are views of. */
+  readonly frame: Buffer
+}
+
+export function fetchCall(
+  from: readonly (TopicPartition & { position: number })[],
+  limits: FetchLimits,
+): Call<FetchReply> {
+  const topics = byTopic(from)
+  const body = new Encoder().writeInt32(-1).writeInt32(limits.maxWaitMs).writeInt32(1).writeInt32(limits.maxBytes)
+  body.writeInt8(READ_COMMITTED).writeInt32(0).writeInt32(-1).writeInt32(topics.length)
+  for (const { topic, partitions } of topics) {
+    body.writeString(topic).writeInt32(partitions.length)
+    for (const { partition, position } of partitions) {
+      body.writeInt32(partition).writeInt32(-1).writeInt64(position).writeInt64(-1).writeInt32(limits.maxBytes)
+    }
+  }
+  body.writeInt32(0).writeString('')
+  const silenceMs = limits.maxWaitMs + SILENCE_MS
+  return { name: 'Fetch', key: 1, version: 11, body: [body.buffer], silenceMs, pooled: true, decode }
+}
+
+function decode(frame: Buffer): FetchReply {
+  const reply = new Decoder(frame)
+  reply.forward(4)
+  const errorCode = reply.readInt16()
+  reply.forward(4)
+  const topics = reply.readArray(() => {
+    const topic = reply.readString()
+    return reply.readArray((): FetchedPartition => {
+      const partition = reply.readInt32()
+      const errorCode = reply.readInt16()
+      reply.forward(8)
+      const lastStableOffset = Number(reply.readInt64())
+      reply.forward(8)
+      const aborted = reply.readArray(() => ({ producerId: reply.readInt64(), firstOffset: Number(reply.readInt64()) }))
+      reply.forward(4)
+      return { topic, partition, errorCode, lastStableOffset, aborted, recordSet: reply.readBytes() ?? Buffer.alloc(0) }
+    })
+  })
+  return { errorCode, partitions: topics.flat(), frame }
+}

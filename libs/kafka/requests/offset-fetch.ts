@@ -1,0 +1,45 @@
+// OffsetFetch v7. Ours, for `require_stable`: without it a new owner can read a checkpoint that is about to move.
+//
+// request:  group [topic [partition]] require_stable
+// response: throttle_ms [topic [partition offset leader_epoch metadata error]] error
+import Decoder from 'kafkajs/src/protocol/decoder.js'
+import Encoder from 'kafkajs/src/protocol/encoder.js'
+import type { Call, TopicPartition } from './call.ts'
+import { NO_TAGS, readStructs, writePartitions } from './compact.ts'
+
+export interface GroupOffset extends TopicPartition {
+  readonly offset: number
+  readonly metadata: string
+}
+
+export interface OffsetFetchReply {
+  readonly errorCode: number
+  /** An offset of -1 means that none is committed. */
+  readonly partitions: (GroupOffset & { errorCode: number })[]
+}
+
+export function offsetFetchCall(
+  group: string,
+  wanted: readonly TopicPartition[],
+  requireStable: boolean,
+): Call<OffsetFetchReply> {
+  const body = new Encoder().writeUVarIntString(group)
+  writePartitions(body, wanted)
+  body.writeInt8(Number(requireStable)).writeUVarInt(NO_TAGS)
+  return { name: 'OffsetFetch', key: 9, version: 7, flexible: true, body: [body.buffer], decode }
+}
+
+function decode(payload: Buffer): OffsetFetchReply {
+  const reply = new Decoder(payload)
+  reply.forward(4)
+  const topics = readStructs(reply, () => {
+    const topic = reply.readUVarIntString() ?? ''
+    return readStructs(reply, () => {
+      const partition = reply.readInt32()
+      const offset = Number(reply.readInt64())
+      reply.forward(4)
+      return { topic, partition, offset, metadata: reply.readUVarIntString() ?? '', errorCode: reply.readInt16() }
+    })
+  })
+  return { partitions: topics.flat(), errorCode: reply.readInt16() }
+}

@@ -1,0 +1,51 @@
+// TxnOffsetCommit v3. Ours, for the member id and generation: they are what fences a worker that the group evicted.
+//
+// request:  transactional_id group producer_id producer_epoch generation member_id instance_id
+//           [topic [partition offset leader_epoch metadata]]
+// response: throttle_ms [topic [partition error]]
+import Decoder from 'kafkajs/src/protocol/decoder.js'
+import Encoder from 'kafkajs/src/protocol/encoder.js'
+import { byTopic, type Call } from './call.ts'
+import { NO_TAGS, readStructs, writeStructs } from './compact.ts'
+import type { GroupOffset } from './offset-fetch.ts'
+import type { PartitionAnswer } from './produce.ts'
+
+export interface ProducerIdentity {
+  readonly transactionalId: string
+  readonly producerId: string
+  readonly producerEpoch: number
+}
+
+export interface MemberIdentity {
+  readonly groupId: string
+  readonly memberId: string
+  readonly generationId: number
+}
+
+export function txnOffsetCommitCall(
+  producer: ProducerIdentity,
+  member: MemberIdentity,
+  offsets: readonly GroupOffset[],
+): Call<PartitionAnswer[]> {
+  const body = new Encoder().writeUVarIntString(producer.transactionalId).writeUVarIntString(member.groupId)
+  body.writeInt64(producer.producerId).writeInt16(producer.producerEpoch)
+  body.writeInt32(member.generationId).writeUVarIntString(member.memberId).writeUVarIntString(null)
+  writeStructs(body, byTopic(offsets), ({ topic, partitions }) => {
+    body.writeUVarIntString(topic)
+    writeStructs(body, partitions, ({ partition, offset, metadata }) => {
+      body.writeInt32(partition).writeInt64(offset).writeInt32(-1).writeUVarIntString(metadata)
+    })
+  })
+  body.writeUVarInt(NO_TAGS)
+  return { name: 'TxnOffsetCommit', key: 28, version: 3, flexible: true, body: [body.buffer], decode }
+}
+
+function decode(payload: Buffer): PartitionAnswer[] {
+  const reply = new Decoder(payload)
+  reply.forward(4)
+  const topics = readStructs(reply, () => {
+    const topic = reply.readUVarIntString() ?? ''
+    return readStructs(reply, () => ({ topic, partition: reply.readInt32(), errorCode: reply.readInt16() }))
+  })
+  return topics.flat()
+}

@@ -1,0 +1,2 @@
+export { openTransport } from './open-transport.ts'
+export { kafkaSchema } from './schema.ts'

@@ -1,0 +1,58 @@
+import type { Duplex } from 'node:stream'
+import { ResealError } from '../../errors/index.ts'
+import type { Transport } from '../transport.ts'
+import type { Access, Warn } from './access.ts'
+import { isLoopback } from './address.ts'
+import { Diagnosis } from './diagnosis.ts'
+import { openLogin } from './sasl/login.ts'
+import type { KafkaSettings } from './schema.ts'
+import { resolveAccess } from './settings.ts'
+import { type Dial, dialTcp } from './tcp.ts'
+import { TlsClient } from './tls/client.ts'
+
+/** Reads every file and secret, gets the first token and logs in to the bastion. No broker is contacted yet. */
+export async function openTransport(settings: KafkaSettings, baseDirectory: string, warn: Warn): Promise<Transport> {
+  const access = await resolveAccess(settings, baseDirectory, warn)
+  warnOfWeaknesses(access, warn)
+  const tls = access.tls && (await TlsClient.open(access.tls, warn))
+  const sasl = access.login && (await openLogin(access.login, access.brokers, warn))
+  // Last, since it is the one thing here that has to be closed.
+  const tunnel =
+    settings.ssh && (await (await import('./ssh/tunnel.ts')).Tunnel.open(settings.ssh, baseDirectory, warn))
+  const reach: Dial = tunnel ? (address, signal) => tunnel.dial(address, signal) : dialTcp
+  const diagnosis = new Diagnosis(reach, tls, sasl !== undefined)
+  return {
+    brokers: access.brokers,
+    dial: tls ? overTls(reach, tls, diagnosis) : tunnel && reach,
+    sasl,
+    explain: (address, error) => diagnosis.afterHangUp(address, error),
+    close: async () => tunnel?.close(),
+  }
+}
+
+function overTls(reach: Dial, tls: TlsClient, diagnosis: Diagnosis): Dial {
+  return async (address, signal) => {
+    let stream: Duplex | undefined
+    const open = async (): Promise<Duplex> => {
+      stream = await reach(address, signal)
+      return stream
+    }
+    try {
+      return await tls.secure(open, address, signal)
+    } catch (error) {
+      if (!stream || signal.aborted || error instanceof ResealError) throw error
+      throw await diagnosis.afterHandshake(address, error as Error)
+    }
+  }
+}
+
+function warnOfWeaknesses({ brokers, tls, login }: Access, warn: Warn): void {
+  if (tls && !tls.checkHostname) {
+    warn('Host names are not checked: anyone with a certificate from the same CA can pose as a broker.')
+  }
+  if (login && !tls && !login.mechanism.startsWith('scram') && !brokers.every(({ host }) => isLoopback(host))) {
+    warn(
+      `The ${login.mechanism === 'plain' ? 'password' : 'token'} reaches the brokers unencrypted, because TLS is off.`,
+    )
+  }
+}

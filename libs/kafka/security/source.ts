@@ -1,0 +1,90 @@
+import { createReadStream } from 'node:fs'
+import { readdir, stat } from 'node:fs/promises'
+import { homedir } from 'node:os'
+import { join, resolve } from 'node:path'
+import { buffer } from 'node:stream/consumers'
+import { ResealError } from '../../errors/index.ts'
+import { fileProblem, readSecret, type SecretRef } from '../../secrets/index.ts'
+
+/** Revocation lists are the only large files here. */
+const MAX_FILE_BYTES = 16 * 1024 * 1024
+
+/** A certificate, key or password that has not been read yet: what the config overrides is never opened. */
+export interface Source {
+  /** For messages: the setting that gave it, and its file. */
+  readonly name: string
+  readonly path?: string
+  read(): Promise<Buffer>
+  /** Where a folder will do as well as a file, as `/etc/ssl/certs` does. */
+  readEach?(): Promise<Buffer[]>
+}
+
+export function resolvePath(path: string, directory: string): string {
+  return /^~[/\\]/.test(path) ? join(homedir(), path.slice(2)) : resolve(directory, path)
+}
+
+export function fileSource(setting: string, location: string, directory: string): Source {
+  // A key pasted where its path belongs must not come back in "no such file".
+  if (/-----BEGIN|\n|[\w+=]{120}/.test(location)) {
+    throw new ResealError('config', `${setting} takes the path of a file, not its contents.`)
+  }
+  const path = resolvePath(location, directory)
+  const name = `${setting} (${path})`
+  async function read(list: () => Promise<string[]>): Promise<Buffer[]> {
+    const parts: Buffer[] = []
+    let room = MAX_FILE_BYTES
+    try {
+      for (const file of await list()) {
+        const bytes = await buffer(createReadStream(file, { end: room }))
+        parts.push(bytes)
+        room -= bytes.length
+        if (room < 0) break
+      }
+    } catch (error) {
+      throw new ResealError('config', `${name} cannot be read: ${fileProblem(error)}.`)
+    }
+    if (room < 0) throw new ResealError('limit', `${name} is larger than ${MAX_FILE_BYTES / 2 ** 20} MiB.`)
+    return parts
+  }
+  return {
+    name,
+    path,
+    read: async () => (await read(async () => [path]))[0],
+    readEach: () => read(() => filesAt(path)),
+  }
+}
+
+async function filesAt(path: string): Promise<string[]> {
+  if (!(await stat(path)).isDirectory()) return [path]
+  const files: string[] = []
+  for (const entry of (await readdir(path)).sort()) {
+    const file = join(path, entry)
+    if ((await stat(file).catch(() => undefined))?.isFile()) files.push(file)
+  }
+  return files
+}
+
+export function secretSource(setting: string, ref: SecretRef, directory: string): Source {
+  return { name: setting, read: () => readSecret(ref, directory) }
+}
+
+export function keySource(setting: string, key: string | SecretRef, directory: string): Source {
+  return typeof key === 'string' ? fileSource(setting, key, directory) : secretSource(setting, key, directory)
+}
+
+export function textSource(name: string, text: string): Source {
+  return { name, read: async () => Buffer.from(text) }
+}
+
+export async function readEach(source: Source): Promise<Buffer[]> {
+  return source.readEach?.() ?? [await source.read()]
+}
+
+export async function readText(source: Source): Promise<string> {
+  return (await source.read()).toString()
+}
+
+/** The source's file as one word of a command that a hint suggests. */
+export function shellPath({ path = 'FILE' }: Source): string {
+  return /^[\w./-]+$/.test(path) ? path : `'${path.replaceAll("'", `'\\''`)}'`
+}

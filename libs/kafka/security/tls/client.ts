@@ -1,0 +1,103 @@
+import { createHash } from 'node:crypto'
+import { isIP, Socket } from 'node:net'
+import type { Duplex } from 'node:stream'
+import { checkServerIdentity, connect, createSecureContext, type SecureContext, TLSSocket } from 'node:tls'
+import { ResealError } from '../../../errors/index.ts'
+import type { Address } from '../../transport.ts'
+import type { TlsAccess, Warn } from '../access.ts'
+import { formatAddress } from '../address.ts'
+import { readEach } from '../source.ts'
+import { established } from '../tcp.ts'
+import { readAuthorities, readIdentity, readRevocations } from './material.ts'
+import { alertRefusal, certificateRefusal, type OwnCertificate } from './refusals.ts'
+
+/** Makes TLS connections with the files as they are now: certificates are renewed and lists reissued under a running worker. */
+export class TlsClient {
+  static async open(access: TlsAccess, warn: Warn): Promise<TlsClient> {
+    const fingerprint = await fingerprintOf(access)
+    return new TlsClient(access, warn, fingerprint, await loadContext(access))
+  }
+
+  #reloading?: Promise<void>
+
+  private constructor(
+    private readonly access: TlsAccess,
+    private readonly warn: Warn,
+    private fingerprint: string,
+    private context: SecureContext,
+  ) {}
+
+  async secure(open: () => Promise<Duplex>, address: Address, signal: AbortSignal): Promise<TLSSocket> {
+    this.#reloading ??= this.#reload().finally(() => {
+      this.#reloading = undefined
+    })
+    await this.#reloading
+    const { serverName, checkHostname } = this.access
+    const expected = serverName ?? address.host
+    const socket = connect({
+      socket: await open(),
+      host: address.host,
+      // Proxies route by this name, so it stays the broker's own whenever it has one.
+      servername: [address.host, expected].find((name) => !isIP(name)),
+      secureContext: this.context,
+      // Spelt out, so that NODE_TLS_REJECT_UNAUTHORIZED cannot turn it off.
+      rejectUnauthorized: true,
+      checkServerIdentity: (_, certificate) => (checkHostname ? checkServerIdentity(expected, certificate) : undefined),
+    })
+    try {
+      return await established(socket, 'secureConnect', signal)
+    } catch (error) {
+      if (!socket.authorizationError) throw this.explain(address, error as Error)
+      throw certificateRefusal(formatAddress(address), error as Error, 'kafka.ssl')
+    }
+  }
+
+  /** A `ResealError` when the error is the broker's refusal to shake hands, and the same error otherwise. */
+  explain(address: Address, error: Error): Error {
+    return alertRefusal(formatAddress(address), error, () => this.#ownCertificate()) ?? error
+  }
+
+  #ownCertificate(): OwnCertificate | undefined {
+    const socket = new TLSSocket(new Socket(), { secureContext: this.context })
+    const certificate = socket.getCertificate()
+    socket.destroy()
+    const { identity } = this.access
+    if (!identity || !certificate || !('valid_to' in certificate)) return undefined
+    return { name: identity.cert.name, expiresAt: new Date(certificate.valid_to) }
+  }
+
+  async #reload(): Promise<void> {
+    const fingerprint = await fingerprintOf(this.access)
+    if (fingerprint === this.fingerprint) return
+    this.fingerprint = fingerprint
+    try {
+      this.context = await loadContext(this.access)
+    } catch (error) {
+      if (!(error instanceof ResealError)) throw error
+      this.warn(`${error.message} The TLS files that were read before stay in force.`)
+    }
+  }
+}
+
+async function fingerprintOf({ ca, crl, identity }: TlsAccess): Promise<string> {
+  const hash = createHash('sha256')
+  for (const source of [ca, crl, identity?.cert, identity?.key]) {
+    // A file that has gone changes the fingerprint too, and the reload then says so.
+    if (source?.path) for (const bytes of await readEach(source).catch(() => [])) hash.update(bytes)
+  }
+  return hash.digest('hex')
+}
+
+async function loadContext({ ca, crl, identity }: TlsAccess): Promise<SecureContext> {
+  const own = identity && (await readIdentity(identity))
+  // Java users often name one PKCS#12 file as both stores. Node trusts the CAs that come with the key.
+  const sameStore = own?.pfx !== undefined && ca?.path !== undefined && ca.path === identity?.cert.path
+  const authorities = sameStore ? [] : ca && (await readAuthorities(ca))
+  const revocations = crl && (await readRevocations(crl))
+  try {
+    return createSecureContext({ ...own, ca: authorities, crl: revocations, minVersion: 'TLSv1.2' })
+  } catch (error) {
+    const { code } = error as NodeJS.ErrnoException
+    throw new ResealError('config', `OpenSSL refuses ${identity?.cert.name ?? 'the TLS settings'} (${code}).`)
+  }
+}

@@ -1,0 +1,21 @@
+import type { Attributes } from '@opentelemetry/api'
+
+/** The name under which spans and metrics are made. */
+export const SCOPE = 'kafka-reseal'
+
+export interface Job {
+  readonly group: string
+  /** A record that fails in a redrive stays where it is, so it is counted as failed but not as sent. */
+  readonly isRedrive: boolean
+}
+
+/** What OpenTelemetry's messaging conventions ask of a span or a metric. */
+export function messaging(operation: 'receive' | 'process' | 'send', topic: string, group: string): Attributes {
+  return {
+    'messaging.system': 'kafka',
+    'messaging.operation.name': operation,
+    'messaging.operation.type': operation,
+    'messaging.destination.name': topic,
+    'messaging.consumer.group.name': group,
+  }
+}

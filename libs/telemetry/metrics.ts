@@ -1,0 +1,127 @@
+import type { Attributes } from '@opentelemetry/api'
+import { NONCE_BUDGET } from '../envelope/index.ts'
+import { FAILURE_REASONS } from '../errors/index.ts'
+import { type Job, messaging } from './conventions.ts'
+import type { Interval, RouteWork, TransactionEvent, WorkerEvent } from './events.ts'
+import type { Health } from './health.ts'
+import { Registry } from './registry.ts'
+
+const OUTCOMES = ['committed', 'aborted', 'unknown'] as const
+
+export interface RouteLag {
+  readonly route: string
+  readonly offsets: number
+  /** Absent when the age of the backlog is not known. */
+  readonly seconds?: number
+  /** Partitions in which retention is close to the checkpoint, or past it. */
+  readonly atRisk: number
+}
+
+interface MetricSources extends Job {
+  readonly routes: readonly Pick<RouteWork, 'from' | 'to' | 'deadLetter'>[]
+  readonly health: Health
+  /** The whole group's. Empty when the cluster does not answer. */
+  lag(): Promise<readonly RouteLag[]>
+}
+
+export interface Metrics {
+  observe(event: WorkerEvent): void
+  /** For Prometheus. */
+  text(): Promise<string>
+}
+
+/** Every label's values come from the config or from a fixed list, and none from a record. */
+export function createMetrics({ group, isRedrive, routes, health, lag }: MetricSources): Metrics {
+  const registry = new Registry()
+  const counter = registry.counter.bind(registry)
+  const ofGroup = { consumer_group: group }
+  const ofRoute = (route: string): Attributes => ({ ...ofGroup, route })
+
+  const consumed = counter('messaging.client.consumed.messages', '{message}', 'Input records, once committed.')
+  const sent = counter(
+    'messaging.client.sent.messages',
+    '{message}',
+    'Output records and dead letters, once committed.',
+  )
+  const processing = registry.timer('messaging.process.duration', "Time to process a route's share of a transaction.")
+  const bytesIn = counter('reseal.consumed.bytes', 'By', 'Bytes read, once committed.')
+  const bytesOut = counter('reseal.sent.bytes', 'By', 'Bytes written, once committed.')
+  const sealed = counter('reseal.sealed', '{record}', 'Sealed records, by the recipe that read them.')
+  const tombstones = counter('reseal.tombstones', '{record}', 'Records with a null value.')
+  const deadLetters = counter('reseal.dead_letters', '{record}', 'Dead letters, by reason.')
+  const fields = counter('reseal.field.matches', '{string}', 'Strings that a field path matched.')
+  const cipherTime = counter('reseal.cipher.time', 's', 'Time spent decrypting and sealing.')
+  const transactions = counter('reseal.transactions', '{transaction}', 'Transactions, by outcome.')
+  const commits = registry.timer('reseal.commit.duration', 'Time to commit a transaction.')
+  const rebalances = counter('reseal.rebalances', '{rebalance}', 'Times that a worker has joined the group.')
+
+  let budget: { keyId: number; seals: number } | undefined
+  registry.gauge('reseal.key.budget', '1', "The group's seals under the primary key, as a share of its limit.", () =>
+    budget ? [[budget.seals / NONCE_BUDGET.haltAt, { ...ofGroup, key_id: String(budget.keyId) }]] : [],
+  )
+  registry.gauge('reseal.workers', '{worker}', "This process's workers that are in the group.", () => [
+    [health.joined, ofGroup],
+  ])
+  registry.gauge('reseal.route.halted', '{route}', 'Whether the route is halted.', () => {
+    const halted = new Set(health.halts.map(({ route }) => route))
+    return routes.map(({ from }) => [Number(halted.has(from)), ofRoute(from)])
+  })
+  registry.gauge('reseal.lag.offsets', '{offset}', 'Offsets that the whole group has yet to commit.', async () =>
+    (await lag()).map(({ route, offsets }) => [offsets, ofRoute(route)]),
+  )
+  registry.gauge('reseal.lag.seconds', 's', 'How far in time the slowest partition is behind.', async () =>
+    (await lag()).flatMap(({ route, seconds }) => (seconds === undefined ? [] : [[seconds, ofRoute(route)] as const])),
+  )
+  registry.gauge('reseal.partitions.at_risk', '{partition}', 'Where retention nears unread records.', async () =>
+    (await lag()).map(({ route, atRisk }) => [atRisk, ofRoute(route)]),
+  )
+
+  function countMessages(route: MetricSources['routes'][number], read: number, output: number, failed: number): void {
+    const labels = ofRoute(route.from)
+    consumed(read, { ...messaging('receive', route.from, group), ...labels })
+    sent(output, { ...messaging('send', route.to, group), ...labels })
+    if (!isRedrive) sent(failed, { ...messaging('send', route.deadLetter, group), ...labels })
+  }
+
+  function countRoute(work: RouteWork): void {
+    const labels = ofRoute(work.from)
+    countMessages(work, work.read, work.sealed + work.tombstones, work.deadLettered)
+    processing(secondsOf(work.process), { ...messaging('process', work.from, group), ...labels })
+    bytesIn(work.bytesIn, labels)
+    bytesOut(work.bytesOut, labels)
+    tombstones(work.tombstones, labels)
+    cipherTime(work.decryptMs / 1000, { ...labels, stage: 'decrypt' })
+    cipherTime(work.sealMs / 1000, { ...labels, stage: 'seal' })
+    for (const [recipe, count] of Object.entries(work.recipes)) sealed(count, { ...labels, recipe })
+    for (const [reason, count] of Object.entries(work.reasons)) deadLetters(count, { ...labels, reason })
+    for (const [path, count] of Object.entries(work.fields)) fields(count, { ...labels, path })
+  }
+
+  function countTransaction({ outcome, commit, routes }: TransactionEvent): void {
+    transactions(1, { ...ofGroup, outcome })
+    if (outcome !== 'committed') return
+    commits(secondsOf(commit), ofGroup)
+    routes.forEach(countRoute)
+  }
+
+  // Prometheus cannot see the first rise of a series that did not start at zero, and alerts hang on these.
+  rebalances(0, ofGroup)
+  for (const outcome of OUTCOMES) transactions(0, { ...ofGroup, outcome })
+  for (const route of routes) {
+    countMessages(route, 0, 0, 0)
+    for (const reason of FAILURE_REASONS) deadLetters(0, { ...ofRoute(route.from), reason })
+  }
+
+  return {
+    observe(event) {
+      if (event.type === 'transaction') countTransaction(event)
+      if (event.type === 'joined') rebalances(1, ofGroup)
+      if (event.type === 'budget') budget = event
+    },
+    text: () => registry.text(),
+  }
+}
+
+function secondsOf({ start, end }: Interval): number {
+  return Math.max(end - start, 0) / 1000
+}
