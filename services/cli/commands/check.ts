@@ -1,0 +1,49 @@
+import type { Command } from 'commander'
+import { plural } from '../../../libs/audit/index.ts'
+import { loadConfig, loadSecrets } from '../../../libs/config/index.ts'
+import { ResealError } from '../../../libs/errors/index.ts'
+import { withCluster } from '../connect.ts'
+import { configOption, jsonOption, routeOption, selectRoutes, wholeNumber } from '../options.ts'
+import { paint, print, printJson } from '../output.ts'
+import { checkupDocument, formatCheckup } from '../reports/check.ts'
+import { checkUp, DEFAULT_SAMPLE } from '../setup/checkup.ts'
+
+const MAX_SAMPLE = 1_000_000
+
+interface Options {
+  readonly config?: string
+  readonly route?: string
+  readonly sample: number
+  readonly json?: boolean
+}
+
+export function define(command: Command): void {
+  command
+    .description('validate the config, keys, cluster and topics, and rehearse on a sample; writes nothing')
+    .addOption(configOption())
+    .addOption(routeOption('only the route that reads this topic'))
+    .option(
+      '--sample <n>',
+      'about how many records of each route to rehearse on',
+      wholeNumber(1, MAX_SAMPLE),
+      DEFAULT_SAMPLE,
+    )
+    .addOption(jsonOption())
+    .action(async (options: Options) => {
+      const config = await loadConfig(options.config)
+      const routes = selectRoutes(config, options.route)
+      const secrets = await loadSecrets(config, routes)
+      const checkup = await withCluster(config, (cluster) => checkUp(cluster, config, routes, secrets, options.sample))
+      if (options.json) printJson(checkupDocument(checkup))
+      else print(formatCheckup(checkup))
+      const { topicProblems, recordProblems } = checkup
+      const count = topicProblems.length + recordProblems.length
+      if (count > 0) {
+        throw new ResealError(
+          topicProblems.length > 0 ? 'config' : 'unreadable',
+          `Not ready: ${plural(count, 'problem')}.`,
+        )
+      }
+      if (!options.json) print(`\n${paint('green', 'Ready.')} Nothing was written. Next: reseal run`)
+    })
+}

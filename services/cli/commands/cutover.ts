@@ -1,0 +1,55 @@
+import type { Command } from 'commander'
+import { applyCutover, type CutoverPlan, planCutover } from '../../../libs/audit/index.ts'
+import { loadConfig } from '../../../libs/config/index.ts'
+import { ResealError } from '../../../libs/errors/index.ts'
+import { withCluster } from '../connect.ts'
+import { configOption, jsonOption, routeOption, selectRoutes } from '../options.ts'
+import { print, printJson } from '../output.ts'
+import { formatCutover } from '../reports/cutover.ts'
+
+const ISOLATION =
+  'Its consumers must read with isolation.level=read_committed, or they will also see records that were aborted.'
+
+interface Flags {
+  readonly config?: string
+  readonly route?: string
+  readonly group: string
+  readonly apply?: boolean
+  readonly force?: boolean
+  readonly json?: boolean
+}
+
+export function define(command: Command): void {
+  command
+    .description('move a stopped consumer group from the input to the same place in the output')
+    .requiredOption('--group <group>', 'the consumer group to move')
+    .option('--apply', 'write its offsets; without this, only print the plan')
+    .option('--force', 'accept the listed records that it would see twice, not yet or never')
+    .addOption(configOption())
+    .addOption(routeOption('only the route that reads this topic'))
+    .addOption(jsonOption())
+    .action(cutover)
+}
+
+async function cutover(flags: Flags): Promise<void> {
+  if (flags.group === '') throw new ResealError('usage', '--group is empty.', 'Give it the group of a consumer.')
+  const config = await loadConfig(flags.config)
+  const migration = { group: config.group, routes: selectRoutes(config, flags.route) }
+  const { plan, applied } = await withCluster(config, async (cluster) => {
+    const plan = await planCutover(cluster, migration, flags.group)
+    const applied = flags.apply === true && (flags.force === true || !plan.needsForce)
+    if (applied) await applyCutover(cluster, plan)
+    return { plan, applied }
+  })
+  if (flags.json) printJson({ ...plan, applied, caveats: [ISOLATION] })
+  else print(`${formatCutover(plan)}\n\n${ISOLATION}\n${nextStep(plan, applied)}`)
+  if (flags.apply && !applied) {
+    const message = 'The plan lists records that the group would not see exactly once, so it was not applied.'
+    throw new ResealError('refused', message, 'Add --force to accept them.')
+  }
+}
+
+function nextStep({ routes, needsForce }: CutoverPlan, applied: boolean): string {
+  if (applied) return `The offsets are written. Start the consumers on ${routes.map(({ to }) => to).join(' and ')}.`
+  return `Nothing was written. To write these offsets, use --apply${needsForce ? ' --force' : ''}.`
+}

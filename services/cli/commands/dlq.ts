@@ -1,0 +1,57 @@
+import { type Command, Option } from 'commander'
+import { type LetterFilter, type LetterList, listLetters, readOpenValues } from '../../../libs/audit/index.ts'
+import { loadConfig } from '../../../libs/config/index.ts'
+import { FAILURE_REASONS, ResealError } from '../../../libs/errors/index.ts'
+import { withCluster } from '../connect.ts'
+import { configOption, jsonOption, routeOption, selectRoute, selectRoutes, wholeNumber } from '../options.ts'
+import { print, printJson } from '../output.ts'
+import { defineRedrive } from '../redrive.ts'
+import { formatLetters } from '../reports/letters.ts'
+import { exportSamples } from '../reports/samples.ts'
+
+const EXPORTED_VALUES = 1000
+
+interface Flags extends LetterFilter {
+  readonly config?: string
+  readonly route?: string
+  readonly export?: string
+  readonly limit?: number
+  readonly raw?: boolean
+  readonly json?: boolean
+}
+
+export function define(command: Command): void {
+  command.description('list dead letters, and try them again')
+  command
+    .command('list')
+    .description('count the open and the resolved dead letters by reason, partition and time')
+    .addOption(configOption())
+    .addOption(routeOption('only the route that reads this topic'))
+    .addOption(new Option('--reason <reason>', 'only those that failed for this reason').choices(FAILURE_REASONS))
+    .option('--partition <n>', 'only those of this partition', wholeNumber())
+    .option('--export <file>', 'write the values of the open ones for reseal detect, one per line; - is stdout')
+    .option('--limit <n>', `export no more than this many (default: ${EXPORTED_VALUES})`, wholeNumber(1))
+    .addOption(new Option('--raw', 'export the exact bytes of one value, for reseal detect --raw').conflicts('limit'))
+    .addOption(jsonOption().conflicts('export'))
+    .action((flags: Flags) => (flags.export === undefined ? list(flags) : exportTo(flags.export, flags)))
+  defineRedrive(command.command('redrive'))
+}
+
+async function list(flags: Flags): Promise<void> {
+  if (flags.raw || flags.limit) throw new ResealError('usage', '--raw and --limit go with --export FILE.')
+  const config = await loadConfig(flags.config)
+  const selected = selectRoutes(config, flags.route)
+  const routes: LetterList[] = []
+  await withCluster(config, async (cluster) => {
+    for (const route of selected) routes.push(await listLetters(cluster, route, flags))
+  })
+  if (flags.json) printJson({ routes })
+  else print(routes.map((route) => formatLetters(route, flags)).join('\n\n'))
+}
+
+async function exportTo(file: string, flags: Flags): Promise<void> {
+  const { limit = EXPORTED_VALUES, raw = false } = flags
+  const config = await loadConfig(flags.config)
+  const route = selectRoute(config, flags.route)
+  await withCluster(config, (cluster) => exportSamples(readOpenValues(cluster, route, flags), { file, limit, raw }))
+}

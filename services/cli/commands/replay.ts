@@ -1,0 +1,53 @@
+import { type Command, InvalidArgumentError } from 'commander'
+import { loadConfig, TOPIC_NAME } from '../../../libs/config/index.ts'
+import { parsePosition, planReplay } from '../../migrator/index.ts'
+import { migrate, workersOption } from '../migrate.ts'
+import { configOption, jsonOption, routeOption, selectRoute, wholeNumber } from '../options.ts'
+import { printSummary } from '../summary.ts'
+
+interface Flags {
+  readonly config?: string
+  readonly route?: string
+  readonly start: string
+  readonly end: string
+  readonly partitions?: number[]
+  readonly into: string
+  readonly allowDuplicates?: boolean
+  readonly workers: number
+  readonly json?: boolean
+}
+
+export function define(command: Command): void {
+  command
+    .description('seal a range of the input again; the same command resumes it after a crash')
+    .addOption(configOption())
+    .addOption(routeOption())
+    .requiredOption('--start <position>', 'earliest, latest, an offset, partition:offset,... or an ISO 8601 time')
+    .option('--end <position>', 'where to stop, exclusive', 'latest')
+    .requiredOption('--into <topic>', 'the topic to write, which is created if it is missing', topicName)
+    .option('--partitions <n,...>', 'only these (default: those that --start lists, or all)', (text: string) =>
+      text.split(',').map(wholeNumber()),
+    )
+    .option('--allow-duplicates', 'let --into be a route’s live output, whose readers then get these records twice')
+    .addOption(workersOption())
+    .addOption(jsonOption())
+    .action(async (flags: Flags) => {
+      const { into, partitions, workers, allowDuplicates = false } = flags
+      const [start, end] = [parsePosition('--start', flags.start), parsePosition('--end', flags.end)]
+      const config = await loadConfig(flags.config)
+      const route = selectRoute(config, flags.route)
+      await migrate({
+        config,
+        routes: [route],
+        workers,
+        plan: (cluster, log) =>
+          planReplay(cluster, config, { route, start, end, partitions, into, allowDuplicates }, log),
+        report: (summaries, seconds) => printSummary(summaries, seconds, flags.json),
+      })
+    })
+}
+
+function topicName(text: string): string {
+  if (TOPIC_NAME.test(text)) return text
+  throw new InvalidArgumentError('A topic name takes letters, digits, ".", "_" and "-".')
+}

@@ -1,0 +1,43 @@
+import type { Command } from 'commander'
+import { loadConfig } from '../../../libs/config/index.ts'
+import { parsePosition, planLive } from '../../migrator/index.ts'
+import { migrate, workersOption } from '../migrate.ts'
+import { configOption, jsonOption, routeOption, selectRoutes } from '../options.ts'
+import { printSummary } from '../summary.ts'
+
+interface Flags {
+  readonly config?: string
+  readonly route?: string
+  readonly start?: string
+  readonly untilEnd?: boolean
+  readonly stayOnHalt?: boolean
+  readonly workers: number
+  readonly json?: boolean
+}
+
+export function define(command: Command): void {
+  command
+    .description('migrate the routes of the config, exactly once')
+    .addOption(configOption())
+    .option('--until-end', 'exit once the group has committed all that the input held at the start')
+    .option(
+      '--start <position>',
+      'for partitions with no checkpoint: earliest (default), latest, an offset, partition:offset,... or an ISO 8601 time',
+    )
+    .addOption(workersOption())
+    .addOption(routeOption('run only the route that reads this topic'))
+    .option('--stay-on-halt', 'when every route has halted, stay up, not ready, instead of exiting')
+    .addOption(jsonOption())
+    .action(async (flags: Flags) => {
+      const start = flags.start === undefined ? undefined : parsePosition('--start', flags.start)
+      const config = await loadConfig(flags.config)
+      const routes = selectRoutes(config, flags.route)
+      await migrate({
+        ...flags,
+        config,
+        routes,
+        plan: (cluster, log) => planLive(cluster, config, { routes, start, untilEnd: flags.untilEnd ?? false }, log),
+        report: (summaries, seconds) => printSummary(summaries, seconds, flags.json),
+      })
+    })
+}

@@ -1,0 +1,65 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+import type { Command } from 'commander'
+import { type Status, StatusReader } from '../../../libs/audit/index.ts'
+import { loadConfig } from '../../../libs/config/index.ts'
+import { KafkaError } from '../../../libs/kafka/index.ts'
+import { withCluster } from '../connect.ts'
+import { configOption, jsonOption, routeOption, selectRoutes } from '../options.ts'
+import { print, printError, printJson } from '../output.ts'
+import { redraw } from '../reports/screen.ts'
+import { formatStatus } from '../reports/status.ts'
+
+const WATCH_MS = 2000
+/** Between the two readings that a rate takes. */
+const RATE_MS = 1000
+
+interface Flags {
+  readonly config?: string
+  readonly route?: string
+  readonly watch?: boolean
+  readonly json?: boolean
+}
+
+export function define(command: Command): void {
+  command
+    .description('show the progress, lag and dead letters of each partition, from the cluster alone')
+    .addOption(configOption())
+    .addOption(routeOption('only the route that reads this topic'))
+    .option('--watch', 'redraw every 2 s; with --json, print a line each time')
+    .addOption(jsonOption())
+    .action(async (flags: Flags) => {
+      const config = await loadConfig(flags.config)
+      const shown = new Set(selectRoutes(config, flags.route).map(({ from }) => from))
+      await withCluster(config, (cluster) => {
+        // The nonce budget is spent by all the routes, whichever are shown.
+        const reader = new StatusReader(cluster, config)
+        const read = async (): Promise<Status> => {
+          const status = await reader.read()
+          return { ...status, routes: status.routes.filter(({ from }) => shown.has(from)) }
+        }
+        return (flags.watch ? watch : showOnce)(read, flags)
+      })
+    })
+}
+
+async function showOnce(read: () => Promise<Status>, { json }: Flags): Promise<void> {
+  let status = await read()
+  if (status.workers.length > 0) status = await sleep(RATE_MS).then(read)
+  if (json) printJson(status)
+  else print(formatStatus(status))
+}
+
+async function watch(read: () => Promise<Status>, { json }: Flags): Promise<void> {
+  for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => process.exit(0))
+  for (;;) {
+    try {
+      const status = await read()
+      if (json) print(JSON.stringify(status))
+      else redraw(formatStatus(status))
+    } catch (error) {
+      if (!(error instanceof KafkaError && error.retriable)) throw error
+      printError(error)
+    }
+    await sleep(WATCH_MS)
+  }
+}

@@ -1,0 +1,38 @@
+import type { Command } from 'commander'
+import { verify } from '../../../libs/audit/index.ts'
+import { loadConfig, loadSecrets } from '../../../libs/config/index.ts'
+import { createComparer } from '../../../libs/transform/index.ts'
+import { withCluster } from '../connect.ts'
+import { configOption, jsonOption, routeOption, selectRoutes } from '../options.ts'
+import { print, printJson } from '../output.ts'
+import { createTicker } from '../reports/screen.ts'
+import { formatVerify } from '../reports/verify.ts'
+
+const EXIT_DIFFERENT = 4
+
+interface Flags {
+  readonly config?: string
+  readonly route?: string
+  readonly json?: boolean
+}
+
+export function define(command: Command): void {
+  command
+    .description('compare the input with the output and the dead letters, and say whether it is safe to delete')
+    .addOption(configOption())
+    .addOption(routeOption('only the route that reads this topic'))
+    .addOption(jsonOption())
+    .action(async (flags: Flags) => {
+      const config = await loadConfig(flags.config)
+      const selected = selectRoutes(config, flags.route)
+      const { keys, settings } = await loadSecrets(config, selected)
+      const routes = selected.map((route, index) => ({ ...route, comparer: createComparer(settings[index], keys) }))
+      const tick = createTicker()
+      const report = await withCluster(config, (cluster) =>
+        verify(cluster, config.group, routes, (from, share) => tick(`Verifying ${from}: ${Math.floor(share * 100)}%`)),
+      ).finally(() => tick(''))
+      if (report.differences > 0) process.exitCode = EXIT_DIFFERENT
+      if (flags.json) printJson(report)
+      else print(formatVerify(report))
+    })
+}

@@ -1,0 +1,54 @@
+import { plural } from '../../../libs/audit/index.ts'
+import { printable } from '../../../libs/bytes/index.ts'
+import { formatCount, paint } from '../output.ts'
+import type { Checkup, RouteCheckup } from '../setup/checkup.ts'
+
+export function checkupDocument({ routes, missing, topicProblems, recordProblems, warnings }: Checkup): object {
+  const problems = [...topicProblems, ...recordProblems]
+  return {
+    ok: problems.length === 0,
+    routes: routes.map(({ route: { from, to }, backlog, rehearsal }) => {
+      const { sampled, sealed, tombstones, failed, failures, bytes, recipes, fields } = rehearsal
+      const reasons = Object.fromEntries(Object.entries(failures).map(([reason, { count }]) => [reason, count]))
+      const counts = { recipes: Object.fromEntries(recipes), fields: Object.fromEntries(fields) }
+      return { from, to, backlog, sampled, sealed, tombstones, failed, reasons, ...counts, bytes }
+    }),
+    topicsToCreate: missing,
+    problems,
+    warnings,
+  }
+}
+
+export function formatCheckup({ routes, missing, topicProblems, recordProblems, warnings }: Checkup): string {
+  const remarks = [
+    ...(missing.length > 0 ? [`reseal run will create ${missing.join(', ')}.`] : []),
+    ...warnings.map((warning) => `${paint('yellow', 'Warning:')} ${printable(warning)}`),
+    ...[...topicProblems, ...recordProblems].map((problem) => `${paint('red', 'Problem:')} ${printable(problem)}`),
+  ]
+  return [...routes.map(formatRoute), remarks.join('\n')].filter(Boolean).join('\n\n')
+}
+
+function formatRoute({ route, backlog, rehearsal }: RouteCheckup): string {
+  const { sampled, sealed, tombstones, failures, bytes, recipes, fields } = rehearsal
+  const share = (count: number) => `${formatCount(count)} (${+((100 * count) / sampled).toFixed(1)}%)`
+  const growth = Math.round((100 * bytes.after) / bytes.before - 100)
+  const sizes = `${formatCount(bytes.before / sealed)} bytes to ${formatCount(bytes.after / sealed)}`
+  const listed = (counts: Map<string, number>) =>
+    [...counts].map(([name, n]) => `${name}: ${formatCount(n)}`).join(', ')
+  const rows: [shown: boolean, label: string, text: string][] = [
+    [true, 'sampled', `${plural(sampled, 'record')}; up to ${formatCount(backlog)} are yet to be migrated`],
+    [sampled > 0, 'would seal', share(sealed)],
+    [tombstones > 0, 'tombstones', share(tombstones)],
+    ...Object.entries(failures).map(([reason, { count, partition, offset, message }]): (typeof rows)[number] => [
+      true,
+      'would fail',
+      `${share(count)} as ${reason}, as at partition ${partition}, offset ${offset}: ${message}`,
+    ]),
+    // A record is counted under one recipe, which misleads when each of its fields has another.
+    [recipes.size > 1 && fields.size <= 1, 'recipes', listed(recipes)],
+    [fields.size > 0, 'matches', listed(fields)],
+    [bytes.before > 0, 'mean value', `${sizes} (${growth < 0 ? '' : '+'}${growth}%)`],
+  ]
+  const lines = rows.flatMap(([shown, label, text]) => (shown ? `  ${label.padEnd(10)}  ${printable(text)}` : []))
+  return [paint('bold', `${route.from} -> ${route.to}`), ...lines].join('\n')
+}

@@ -1,0 +1,33 @@
+import { type CutoverPlan, plural, type RoutePlan, sum } from '../../../libs/audit/index.ts'
+import { printable } from '../../../libs/bytes/index.ts'
+import { formatCount, formatTable, paint } from '../output.ts'
+
+const SHOWN_PER_PARTITION = 20
+
+const LISTS = {
+  twice: 'that it would see twice, since a redrive, a replay or a reset put them after its place',
+  notYet: 'that it has not read, and would not see until reseal dlq redrive resolves them',
+  never: 'that it has not read and would never see, since the output lacks them',
+  twiceIfRedriven: 'that it has read, and would see again if reseal dlq redrive resolves them',
+} as const
+
+export function formatCutover({ group, routes }: CutoverPlan): string {
+  return routes.map((route) => formatRoute(printable(group), route)).join('\n\n')
+}
+
+function formatRoute(group: string, { from, to, partitions }: RoutePlan): string {
+  const rows = partitions.map(({ partition, input, output }) => [partition, input ?? 'none', output])
+  const lines = [paint('bold', `${group}: ${from} -> ${to}`), formatTable(['partition', 'input', 'output'], rows)]
+  for (const name of Object.keys(LISTS) as (keyof typeof LISTS)[]) {
+    const affected = partitions.filter((each) => each[name].count > 0)
+    if (affected.length === 0) continue
+    const total = sum(affected, (each) => each[name].count)
+    lines.push('', paint('yellow', `${plural(total, 'record')} ${LISTS[name]}:`))
+    for (const { partition, [name]: listed } of affected) {
+      const shown = listed.sources.slice(0, SHOWN_PER_PARTITION)
+      const more = listed.count > shown.length ? ` and ${formatCount(listed.count - shown.length)} more` : ''
+      lines.push(`  ${from}, partition ${partition}, at ${shown.join(', ')}${more}`)
+    }
+  }
+  return lines.join('\n')
+}

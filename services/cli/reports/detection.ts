@@ -1,0 +1,33 @@
+import { printable } from '../../../libs/bytes/index.ts'
+import type { Candidate, Detection } from '../../../libs/legacy/detect/index.ts'
+import { paint } from '../output.ts'
+import { toYaml } from '../setup/yaml.ts'
+
+const COLOURS = { high: 'green', medium: 'yellow', low: 'red' } as const
+const MAX_ALTERNATIVES = 3
+
+export function formatDetection({ candidates, route, advice }: Detection): string {
+  const chosen = candidates.filter((candidate) => candidate.chosen)
+  const others = candidates.filter((candidate) => !candidate.chosen).slice(0, MAX_ALTERNATIVES)
+  const spelt = (candidate: Candidate) => `${formatVerdict(candidate)}\n${indented([candidate.recipe])}`
+  const blocks = [
+    ...(route
+      ? [chosen.map(formatVerdict).join('\n'), `Put this in the route:\n${indented(route)}`]
+      : chosen.map(spelt)),
+    ...(others.length > 0 ? [chosen.length > 0 ? 'Other readings:' : 'No recipe is sure. These are guesses:'] : []),
+    ...others.map(spelt),
+    printable(advice.join('\n')),
+  ]
+  return blocks.filter(Boolean).join('\n\n')
+}
+
+export function formatVerdict({ recipe, field, matched, samples, confidence, evidence, notes }: Candidate): string {
+  const name = [recipe.preset, recipe.cipher].filter(Boolean).join(', ')
+  const reads = `${name} reads ${matched} of ${samples} ${samples === 1 ? 'sample' : 'samples'}${field ? ` of ${field}` : ''}`
+  const headline = `${paint(COLOURS[confidence], `Confidence ${confidence}:`)} ${printable(`${reads}; ${evidence}.`)}`
+  return [headline, ...notes.map((note) => `  ${printable(note)}`)].join('\n')
+}
+
+function indented(value: unknown): string {
+  return printable(toYaml(value).trimEnd().replace(/^/gm, '    '))
+}

@@ -1,0 +1,69 @@
+import { type Progress, plural, type RouteStatus, type Status } from '../../../libs/audit/index.ts'
+import { printable } from '../../../libs/bytes/index.ts'
+import { formatCount, formatTable, paint } from '../output.ts'
+import { formatReasons } from '../summary.ts'
+
+const FIGURES = ['start', 'checkpoint', 'end', 'lag', 'behind', 'done', 'rate/s', 'left', 'sealed', 'dead letters']
+const UNITS = [
+  ['d', 86_400],
+  ['h', 3600],
+  ['m', 60],
+  ['s', 1],
+] as const
+
+/** What needs a person comes first, since a watch shows only what fits the terminal. */
+export function formatStatus({ group, workers, routes, keys, warnings, unchecked }: Status): string {
+  const crew = workers.length === 0 ? 'no worker is running' : plural(workers.length, 'worker')
+  const halts = routes.flatMap(({ halt }) => (halt ? `${halt.message}\n${halt.hint}`.trim() : []))
+  const top = [
+    `${paint('bold', printable(group))}: ${crew}`,
+    ...keys.map(({ keyId, seals, budget }) => {
+      return `Key ${keyId}: at least ${plural(seals, 'seal')}, ${formatShare(seals / budget)} of its nonce budget`
+    }),
+    ...halts.map((text) => paint('red', printable(text))),
+    ...warnings.map((text) => paint('yellow', printable(`Warning: ${text}`))),
+    ...unchecked.map((text) => paint('dim', printable(text))),
+  ]
+  return [top.join('\n'), ...routes.filter(({ partitions }) => partitions.length > 0).map(formatRoute)].join('\n\n')
+}
+
+function formatRoute(route: RouteStatus): string {
+  const { from, to, halt, progress, lag, rate, secondsLeft, deadLettered, reasons, partitions } = route
+  const facts = [
+    halt && paint('red', 'halted'),
+    `${formatShare(progress)} done`,
+    `lag ${formatCount(lag)}`,
+    rate && `${formatCount(rate)}/s`,
+    secondsLeft && `${formatDuration(secondsLeft)} left`,
+    deadLettered && `${plural(deadLettered, 'dead letter')} written (${printable(formatReasons(reasons))})`,
+  ]
+  const rows = partitions.map((each) => [
+    each.partition,
+    each.owner ?? '-',
+    each.start,
+    each.checkpoint ?? '-',
+    each.end,
+    ...progressCells(each),
+  ])
+  const table = formatTable(['partition', 'owner', ...FIGURES], rows, FIGURES)
+  return `${paint('bold', `${from} -> ${to}`)}: ${facts.filter(Boolean).join(', ')}\n${table}`
+}
+
+function progressCells({ lag, lagSeconds, progress, rate, secondsLeft, sealed, deadLettered }: Progress) {
+  const duration = (seconds: number | null): string => (seconds ? formatDuration(seconds) : '-')
+  return [lag, duration(lagSeconds), formatShare(progress), rate ?? '-', duration(secondsLeft), sealed, deadLettered]
+}
+
+/** Rounded down, so that 100% means all. */
+function formatShare(share: number): string {
+  return `${Math.floor(share * 1000) / 10}%`
+}
+
+/** Its two largest units, as in `2h 5m`. */
+export function formatDuration(seconds: number): string {
+  const whole = Math.max(1, Math.round(seconds))
+  const largest = UNITS.findIndex(([, size]) => whole >= size)
+  const [[unit, size], smaller] = UNITS.slice(largest)
+  const rest = smaller ? ` ${Math.floor((whole % size) / smaller[1])}${smaller[0]}` : ''
+  return `${Math.floor(whole / size)}${unit}${rest}`
+}

@@ -1,0 +1,58 @@
+import { DIFFERENCE_KINDS, type RouteReport, type VerifyReport } from '../../../libs/audit/index.ts'
+import { printable } from '../../../libs/bytes/index.ts'
+import { formatCount, formatTable, paint } from '../output.ts'
+
+const SHOWN_PER_KIND = 10
+
+const MEANINGS: Record<keyof RouteReport['records'], string> = {
+  read: 'input records, up to the checkpoint',
+  matched: 'match their copies in the output',
+  redriven: 'of those came by a redrive',
+  openDeadLetters: 'are open dead letters',
+  superseded: 'are dead letters whose keys have later records',
+  stranded: 'are dead letters marked as superseded, with no later record of their keys in the output',
+  compacted: 'were removed from the output by compaction',
+  expired: 'were removed from the output or the dead letters by retention',
+  skipped: 'were passed over by --start or a reset',
+  unverifiable: 'output records open, but their input is gone and cannot be compared',
+}
+
+/** Ends with the verdicts. */
+export function formatVerify({ routes, caveats }: VerifyReport): string {
+  const small = paint('dim', printable(caveats.join('\n')))
+  return [...routes.map(formatFindings), small, ...routes.map(formatVerdict)].join('\n\n')
+}
+
+function formatFindings({ from, to, records, differences, listed }: RouteReport): string {
+  const counts = Object.entries(MEANINGS)
+    .map(([name, meaning]) => ({ name, meaning, count: records[name as keyof typeof MEANINGS] }))
+    .filter(({ name, count }) => count > 0 || name === 'read')
+  const width = Math.max(...counts.map(({ count }) => formatCount(count).length))
+  const lines = [
+    paint('bold', `${from} -> ${to}`),
+    ...counts.map(({ count, meaning }) => `  ${formatCount(count).padStart(width)}  ${meaning}`),
+  ]
+  const kinds = DIFFERENCE_KINDS.filter((kind) => differences[kind] > 0)
+  if (kinds.length === 0) {
+    return [...lines, records.read > 0 ? paint('green', 'No differences.') : 'There was nothing to compare.'].join('\n')
+  }
+
+  const rows = kinds
+    .flatMap((wanted) => listed.filter(({ kind }) => kind === wanted).slice(0, SHOWN_PER_KIND))
+    .map(({ kind, partition, source, at, detail }) => [
+      kind,
+      source === null ? '-' : `${from}:${partition}:${source}`,
+      at ? `${at.topic}:${partition}:${at.offset}` : '-',
+      detail,
+    ])
+  const totals = kinds.map((kind) => `${formatCount(differences[kind])} ${kind}`).join(', ')
+  lines.push(paint('red', `Differences: ${totals}.`), formatTable(['', 'source', 'found at', ''], rows))
+  if (kinds.some((kind) => differences[kind] > SHOWN_PER_KIND)) lines.push('--json lists more of them.')
+  return lines.join('\n')
+}
+
+function formatVerdict({ from, safeToDelete, obstacles }: RouteReport): string {
+  if (safeToDelete) return paint('green', `${from} is safe to delete, once nothing writes to it.`)
+  const reasons = obstacles.map(({ message }) => `  - ${printable(message)}`)
+  return [paint('yellow', `${from} is not safe to delete:`), ...reasons].join('\n')
+}

@@ -1,0 +1,69 @@
+// What `init` needs to know: from flags, and on a terminal by asking for the rest.
+import { existsSync } from 'node:fs'
+import { resolve } from 'node:path'
+import { ResealError } from '../../../libs/errors/index.ts'
+import type { KafkaSettings } from '../../../libs/kafka/security/schema.ts'
+import { MAX_SAMPLES, type Secret } from '../../../libs/legacy/detect/index.ts'
+import { type ClusterFlags, typedSettings } from '../cluster-options.ts'
+import { withCluster } from '../connect.ts'
+import { type ClueFlags, secretRefOf, secretsOf } from './clues.ts'
+import { ask, isInteractive } from './prompts.ts'
+import { sampleTopic, type TopicSample } from './sampling.ts'
+
+export interface InitFlags extends ClueFlags, ClusterFlags {
+  readonly topic?: string
+  readonly to?: string
+}
+
+export interface Answers {
+  readonly kafka: KafkaSettings
+  readonly from: string
+  readonly to: string
+  readonly sample: TopicSample
+  readonly secrets: readonly Secret[]
+}
+
+const OLD_SUFFIX = /[._-](legacy|encrypted|old)$/
+
+/** Each answer is tried at once, so that a slip costs one question and not all of them. */
+export async function answersTo(flags: InitFlags): Promise<Answers> {
+  const { brokers, properties, topic } = flags
+  const ref = secretRefOf(flags)
+  const missing = Object.entries({
+    '--brokers': brokers ?? properties,
+    '--topic': topic,
+    '--secret-env or --secret-file': ref,
+  })
+    .filter(([, given]) => given === undefined)
+    .map(([flag]) => flag)
+  if (missing.length > 0 && !isInteractive()) {
+    throw new ResealError('usage', `There is no terminal to ask on, so give ${missing.join(', ')}.`)
+  }
+  const given = ref && (await secretsOf(ref, '.'))
+  const kafka =
+    brokers || properties ? typedSettings(brokers, properties) : await ask('Kafka brokers', 'localhost:9092', reach)
+  const sampled = async (from: string) => {
+    const sample = await withCluster({ kafka, directory: '.' }, (cluster) => sampleTopic(cluster, from, MAX_SAMPLES))
+    return { from, sample }
+  }
+  const input =
+    topic === undefined ? await ask('Topic with the old ciphertext', undefined, sampled) : await sampled(topic)
+  const secrets =
+    given ?? (await ask('Name of the environment variable, or file, that holds the secret', undefined, secretsAt))
+  const usual = `${input.from.replace(OLD_SUFFIX, '')}.sealed`
+  const to = flags.to ?? (missing.length > 0 ? await ask('Topic for the sealed records', usual, (text) => text) : usual)
+  return { kafka, ...input, to, secrets }
+}
+
+function reach(brokers: string): Promise<KafkaSettings> {
+  const kafka = typedSettings(brokers)
+  return withCluster({ kafka, directory: '.' }, async () => kafka)
+}
+
+/** What was typed is never said back, since it may be the secret itself. */
+function secretsAt(place: string): Promise<Secret[]> {
+  const name = place.replace(/^\$/, '')
+  if (Object.hasOwn(process.env, name)) return secretsOf({ env: name }, '.')
+  if (existsSync(place)) return secretsOf({ file: resolve(place) }, '.')
+  throw new ResealError('secret', 'No variable and no file has that name.', 'Say where the secret is, not what it is.')
+}

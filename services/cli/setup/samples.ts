@@ -1,0 +1,62 @@
+// The values that detection starts from.
+import { decodeText, spanAt, textEncodingOf } from '../../../libs/bytes/index.ts'
+import { ResealError } from '../../../libs/errors/index.ts'
+import { MAX_SAMPLES, type Sample } from '../../../libs/legacy/detect/index.ts'
+import { passes } from '../../../libs/legacy/index.ts'
+import { readDeadLetter } from '../../../libs/trail/index.ts'
+import { readLines, readWhole } from '../lines.ts'
+import type { TopicSample } from './sampling.ts'
+
+const MAX_VALUE_BYTES = 4 * 2 ** 20
+const BYTE_ORDER_MARK = Buffer.from('\ufeff')
+
+/** The first lines of a file, or with `raw` all of it as one value. */
+export async function samplesOfFile(file: string | undefined, raw: boolean): Promise<Sample[]> {
+  const values = raw ? [asSaved(await readWhole(file))] : await firstLines(file)
+  const samples = values.map((value) => ({ value }))
+  return usable(samples, file ?? 'The input', 'Give encrypted values, one on each line.')
+}
+
+/** Dealt from each stretch in turn, so that the first few already come from all over the topic. */
+export function samplesOfTopic(topic: string, { stretches }: TopicSample): Sample[] {
+  const dealt = stretches.flatMap(({ records }, stretch) =>
+    Array.from({ length: records.count }, (_, index) => {
+      const headers = readDeadLetter(records, index)?.headers ?? records.headers(index)
+      const named = headers.flatMap(({ name, value }) => (value ? [[name.toString(), value] as const] : []))
+      const value = spanAt(records.values, index) ?? Buffer.alloc(0)
+      // The golden ratio scatters the stretches, which come in order of partition and of end.
+      return { turn: index + ((stretch * 0.618) % 1), value, headers: new Map(named) }
+    }),
+  )
+  const samples = dealt.sort((a, b) => a.turn - b.turn)
+  return usable(samples, topic, 'The recipe is worked out from committed records, so there must be some.')
+}
+
+function usable(samples: readonly Sample[], source: string, hint: string): Sample[] {
+  const filled = samples.filter(({ value }) => value.length > 0)
+  if (filled.length === 0) throw new ResealError('unreadable', `${source} holds no values.`, hint)
+  const small = filled.filter(({ value }) => value.length <= MAX_VALUE_BYTES)
+  if (small.length > 0) return small.slice(0, MAX_SAMPLES)
+  const message = `Every value is over the limit of ${MAX_VALUE_BYTES / 2 ** 20} MiB for a sample.`
+  throw new ResealError('limit', message, 'Have the old code encrypt something smaller, and give that.')
+}
+
+async function firstLines(file: string | undefined): Promise<Buffer[]> {
+  const lines: Buffer[] = []
+  for await (const { values } of readLines(file)) {
+    for (let index = 0; index < values.count && lines.length < MAX_SAMPLES; index++) {
+      lines.push(Buffer.from(spanAt(values, index) as Buffer))
+    }
+    if (lines.length === MAX_SAMPLES) break
+  }
+  // A document that was printed over several lines is one value.
+  const joined = Buffer.concat(lines)
+  return passes('json', joined) ? [joined] : lines
+}
+
+/** Text that an editor gave a mark, or saved as UTF-16, is the text. Anything else is its exact bytes. */
+function asSaved(bytes: Buffer): Buffer {
+  if (textEncodingOf(bytes) === 'utf-8' && !bytes.subarray(0, 3).equals(BYTE_ORDER_MARK)) return bytes
+  const text = decodeText(bytes)
+  return /^[\s!-~]+$/.test(text) ? Buffer.from(text.trim()) : bytes
+}

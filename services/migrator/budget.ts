@@ -1,0 +1,46 @@
+import { countSeals } from '../../libs/audit/index.ts'
+import { NONCE_BUDGET, NONCE_BUDGET_HINT } from '../../libs/envelope/index.ts'
+import type { Cluster } from '../../libs/kafka/index.ts'
+import { RouteHalt } from './halt.ts'
+import type { Leg, Plan } from './job.ts'
+import type { Work } from './loop/work.ts'
+
+const RECOUNT_MS = 60_000
+
+/** The nonces that the group has spent under each key: its checkpoints' sum now and then, and this worker's own between. */
+export class Budget {
+  private spent = new Map<number, number>()
+  private countedAt = Number.NEGATIVE_INFINITY
+
+  constructor(
+    private readonly cluster: Cluster,
+    private readonly plan: Plan,
+  ) {}
+
+  get isStale(): boolean {
+    return performance.now() - this.countedAt > RECOUNT_MS
+  }
+
+  async recount(): Promise<void> {
+    this.countedAt = performance.now()
+    this.spent = await countSeals(this.cluster, this.plan.config)
+  }
+
+  add({ tallies }: Work): void {
+    for (const { partitions } of tallies.values()) {
+      for (const { seals } of partitions.values()) {
+        for (const [keyId, count] of seals) this.spent.set(keyId, this.of(keyId) + count)
+      }
+    }
+  }
+
+  of(keyId: number): number {
+    return this.spent.get(keyId) ?? 0
+  }
+
+  enforce(keyId: number, { route }: Leg): void {
+    if (this.of(keyId) < NONCE_BUDGET.haltAt) return
+    const message = `${route.from} halted: key ${keyId} has sealed ${this.of(keyId)} values, which is all that its nonce budget allows. Nothing was lost.`
+    throw new RouteHalt(route.from, message, `${NONCE_BUDGET_HINT} Then restart the workers.`)
+  }
+}

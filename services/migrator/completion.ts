@@ -1,0 +1,46 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+import { type Cluster, partitionKey } from '../../libs/kafka/index.ts'
+import { type Checkpoint, readCheckpoints } from '../../libs/trail/index.ts'
+import type { Leg, Plan } from './job.ts'
+import { JOBS } from './jobs/index.ts'
+
+const POLL_MS = 200
+
+/** Whether the whole group has finished a job that has an end. */
+export class Completion {
+  private readonly ended = new AbortController()
+  private readonly open = new Map<string, { leg: Leg; topic: string; partition: number }>()
+  private readonly finite: boolean
+
+  constructor(private readonly plan: Plan) {
+    this.finite = plan.legs.every(({ targets }) => targets !== undefined)
+    for (const leg of plan.legs) {
+      for (const partition of Object.keys(leg.targets ?? {}).map(Number)) {
+        this.open.set(partitionKey({ topic: leg.source, partition }), { leg, topic: leg.source, partition })
+      }
+    }
+  }
+
+  get reached(): AbortSignal {
+    return this.ended.signal
+  }
+
+  see(checkpoints: readonly (Checkpoint | undefined)[]): void {
+    for (const checkpoint of checkpoints) {
+      const leg = checkpoint && this.open.get(partitionKey(checkpoint))?.leg
+      if (leg && JOBS[this.plan.kind].isComplete(leg, checkpoint)) this.open.delete(partitionKey(checkpoint))
+    }
+    if (this.finite && this.open.size === 0) this.ended.abort()
+  }
+
+  /** Follows the other workers' commits until `signal` aborts. Halted routes are not waited for. */
+  async watch(cluster: Cluster, running: readonly Leg[], signal: AbortSignal): Promise<void> {
+    while (this.finite && !signal.aborted && !this.reached.aborted) {
+      const awaited = [...this.open.values()].filter(({ leg }) => running.includes(leg))
+      if (awaited.length === 0) return this.ended.abort()
+      // What keeps this from working stops the loop too, and is dealt with there.
+      this.see(await readCheckpoints(cluster, this.plan.group, awaited, { stable: false, signal }).catch(() => []))
+      await sleep(POLL_MS, undefined, { signal }).catch(() => {})
+    }
+  }
+}

@@ -1,0 +1,43 @@
+import { OK } from '../../../libs/errors/index.ts'
+import { encodeHeaders, NO_HEADERS } from '../../../libs/kafka/index.ts'
+import {
+  formatPosition,
+  inheritedHeaders,
+  REDRIVEN_HEADER,
+  resolutionMarker,
+  sourceHeader,
+} from '../../../libs/trail/index.ts'
+import type { Leg } from '../job.ts'
+import type { Page, Scribe } from '../loop/scribe.ts'
+import type { Letters } from './letters.ts'
+
+/** Writes each open letter that now succeeds, with a marker that resolves it. One that fails again writes nothing. */
+export class RedriveScribe implements Scribe {
+  constructor(
+    private readonly leg: Leg,
+    private readonly letters: ReadonlyMap<number, Letters>,
+  ) {}
+
+  write({ partition, records, outcomes, output, side, tally }: Page): undefined {
+    const letters = this.letters.get(partition) as Letters
+    const sealed = { records, keys: outcomes.keys, values: outcomes.values }
+    for (let index = 0; index < records.count; index++) {
+      const letter = letters.open(records, index)
+      if (letter === undefined) continue
+      const position = { topic: this.leg.source, partition, offset: records.offsets[index] }
+      const superseded = letters.superseded.has(position.offset)
+      if (superseded) {
+        tally.read++
+      } else {
+        const own = outcomes.headers.get(index)?.slice(0, letter.headers.length) ?? letter.headers
+        const mark = { name: REDRIVEN_HEADER, value: Buffer.from(formatPosition(position)) }
+        const headers = encodeHeaders([...inheritedHeaders(own), mark, sourceHeader(letter.source)])
+        const reason = outcomes.reasons[index] || output.put(sealed, index, false, headers)
+        tally.count(reason, outcomes, index)
+        if (reason !== OK) continue
+      }
+      const marker = resolutionMarker(position, superseded ? 'superseded' : 'redriven')
+      if (side.put(marker, 0, false, NO_HEADERS) !== OK) throw side.refusal(marker, 0)
+    }
+  }
+}

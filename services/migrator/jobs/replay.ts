@@ -1,0 +1,181 @@
+// `reseal replay`: a fixed range, under a group that is named after the command, so that the same command resumes it.
+import { createHash } from 'node:crypto'
+import { type Config, type Route, resolvedTopic } from '../../../libs/config/index.ts'
+import { ResealError } from '../../../libs/errors/index.ts'
+import {
+  type Cluster,
+  isCompacted,
+  listOffsets,
+  partitionsOf,
+  type RecordTable,
+  type Topic,
+  type TopicPartition,
+} from '../../../libs/kafka/index.ts'
+import type { Logger } from '../../../libs/telemetry/log.ts'
+import {
+  type Checkpoint,
+  emptyNote,
+  letterWriter,
+  REPLAY_HEADER,
+  readCheckpoints,
+  replayDeadLetter,
+  replayGroupPrefix,
+} from '../../../libs/trail/index.ts'
+import { byPartition, type Job, type Plan } from '../job.ts'
+import { SealScribe } from '../loop/seal-scribe.ts'
+import {
+  describeLog,
+  type Located,
+  locate,
+  type Position,
+  partitionsNamed,
+  refuseUnknownPartitions,
+} from '../position.ts'
+import { createTopics, inspectTopics, refuseProblems } from '../topics.ts'
+import { findLostCheckpoints, type LegTopics, refuseLostOutput } from './lost-checkpoint.ts'
+
+interface ReplayOptions {
+  readonly route: Route
+  readonly start: Position
+  readonly end: Position
+  /** Default: those that `start` lists, or all. */
+  readonly partitions?: readonly number[]
+  readonly into: string
+  readonly allowDuplicates: boolean
+}
+
+export async function planReplay(cluster: Cluster, config: Config, options: ReplayOptions, log: Logger): Promise<Plan> {
+  const { route, into, start, end } = options
+  const group = replayGroup(config.group, options)
+  const names = { source: route.from, output: into, side: chooseDeadLetter(config, options) }
+  const report = await inspectTopics(cluster, [{ from: names.source, to: names.output, deadLetter: names.side }])
+  refuseProblems(report, log)
+  const output = report.found.get(into)
+  if (output && isCompacted(output) && config.routes.some(({ to }) => to === into)) {
+    const message = `${into} is a live output, and compacted: replayed values would overwrite newer ones for good.`
+    throw new ResealError('refused', message, 'Replay into another topic.')
+  }
+
+  const count = (report.found.get(route.from) as Topic).partitions
+  const listed = options.partitions ?? (start.kind === 'offsets' ? partitionsNamed(start) : undefined)
+  refuseUnknownPartitions([...(listed ?? []), ...partitionsNamed(start), ...partitionsNamed(end)], route.from, count)
+  const unplaced = start.kind === 'offsets' ? listed?.find((partition) => !(partition in start.offsets)) : undefined
+  if (unplaced !== undefined) {
+    throw new ResealError(
+      'usage',
+      `--start has no offset for partition ${unplaced}.`,
+      'Give it one, or leave it out of --partitions.',
+    )
+  }
+  const partitions = partitionsOf(route.from, count).filter(({ partition }) => listed?.includes(partition) ?? true)
+  const committed = await readCheckpoints(cluster, group, partitions, { stable: false })
+  refuseLostOutput(group, names, committed, report.found)
+  const unstarted = partitions.filter((_, index) => committed[index] === undefined)
+  const numbers = unstarted.map(({ partition }) => partition)
+  await refuseLost(cluster, group, names, numbers)
+  const starts = byPartition([...committed, ...(await findRanges(cluster, unstarted, options))])
+  await createTopics(cluster, report.missing, log)
+  if (Object.values(starts).every(({ offset, note }) => offset === note.end)) {
+    const reason =
+      unstarted.length > 0 ? `${route.from} holds nothing in that range` : 'the same command has finished before'
+    log.warn({ group }, `There is nothing to replay: ${reason}`)
+  } else if (unstarted.length < partitions.length) {
+    log.info({ group }, 'This replay was started before, and goes on from its checkpoint')
+  }
+  // The end of each range is in its checkpoint.
+  const targets = Object.fromEntries(partitions.map(({ partition }) => [partition, 0]))
+  return { kind: 'replay', config, group, legs: [{ route, ...names, starts, targets }] }
+}
+
+export const replay: Job = {
+  async takeOn({ cluster, plan: { group }, leg, committed }) {
+    const unstarted = [...committed.keys()].filter((partition) => !committed.get(partition))
+    await refuseLost(cluster, group, leg, unstarted)
+    const checkpoints = [...committed].flatMap(([partition, checkpoint]) => checkpoint ?? leg.starts[partition] ?? [])
+    if (checkpoints.some(({ note }) => note.end === undefined)) {
+      throw new ResealError(
+        'refused',
+        `The offsets of ${group} were set by another tool.`,
+        'Replay into another topic.',
+      )
+    }
+    return { checkpoints, scribe: new SealScribe(leg, group, [{ name: REPLAY_HEADER, value: Buffer.from(group) }]) }
+  },
+
+  isComplete: (_leg, { offset, note }) => offset >= (note.end ?? Infinity),
+}
+
+export function replayGroup(group: string, { route, start, end, partitions, into }: ReplayOptions): string {
+  const command = JSON.stringify([route.from, into, start, end, partitions?.toSorted((a, b) => a - b) ?? null])
+  return replayGroupPrefix(group) + createHash('sha256').update(command).digest('hex').slice(0, 16)
+}
+
+/** Never a route's own dead letters: each would be redriven twice. */
+function chooseDeadLetter({ routes }: Config, { route, into, allowDuplicates }: ReplayOptions): string {
+  const live = routes.find(({ to }) => to === into)
+  if (live && !allowDuplicates) {
+    const message = `${into} is the live output of ${live.from}: its readers would get these records twice.`
+    throw new ResealError('usage', message, 'Replay into another topic, or add --allow-duplicates.')
+  }
+  const taken = new Set(routes.flatMap(({ from, to, deadLetter }) => [from, to, deadLetter, resolvedTopic(deadLetter)]))
+  if (into === route.from || (!live && taken.has(into))) {
+    throw new ResealError(
+      'usage',
+      `${into} is a route’s input, or holds its dead letters.`,
+      'Replay into another topic.',
+    )
+  }
+  return live || taken.has(`${into}.dlq`) ? replayDeadLetter(into) : `${into}.dlq`
+}
+
+async function findRanges(
+  cluster: Cluster,
+  partitions: readonly TopicPartition[],
+  options: ReplayOptions,
+): Promise<Checkpoint[]> {
+  const starts = await locate(cluster, partitions, options.start)
+  const ends = await locate(cluster, partitions, options.end)
+  const removed = await findRemoved(cluster, starts, options.start)
+  if (removed.length > 0) {
+    const message = `Retention has removed the start of that range from ${options.route.from}: ${removed.map(describeLog).join('; ')}.`
+    throw new ResealError('refused', message, 'Give a later --start, or earliest for all that is left.')
+  }
+  return starts.map(({ topic, partition, logStart, offset: start = logStart }, index): Checkpoint => {
+    const { logEnd, offset: end = logEnd } = ends[index]
+    if (end < start && options.end.kind !== 'latest' && ends[index].offset !== undefined) {
+      throw new ResealError(
+        'usage',
+        `In partition ${partition}, --end (offset ${end}) is before --start (offset ${start}).`,
+        'Swap them.',
+      )
+    }
+    const offset = Math.min(start, logEnd)
+    return { topic, partition, offset, note: { ...emptyNote(offset), end: Math.min(end, logEnd) } }
+  })
+}
+
+/** By time, a range may have lost its start if nothing that is left is as old as that. */
+async function findRemoved(cluster: Cluster, starts: readonly Located[], start: Position): Promise<Located[]> {
+  if (start.kind !== 'time') return starts.filter(({ logStart, offset = logStart }) => offset < logStart)
+  const later = await listOffsets(cluster, starts, start.time + 1)
+  return starts.filter(({ logStart }, index) => logStart > 0 && later[index] === logStart)
+}
+
+async function refuseLost(
+  cluster: Cluster,
+  group: string,
+  names: LegTopics,
+  unstarted: readonly number[],
+): Promise<void> {
+  const isOurs = {
+    output: (records: RecordTable, index: number) => records.header(index, REPLAY_HEADER)?.toString() === group,
+    side: (records: RecordTable, index: number) => letterWriter(records, index) === group,
+  }
+  if ((await findLostCheckpoints(cluster, group, names, unstarted, isOurs)).size === 0) return
+  const message = `${names.output} holds records of this very replay, but its group ${group} has lost its checkpoint.`
+  throw new ResealError(
+    'config',
+    message,
+    `Replay into another topic, or delete ${names.output} and ${names.side} first.`,
+  )
+}

@@ -1,0 +1,79 @@
+import { NULL_LENGTH } from '../../../libs/bytes/index.ts'
+import { OK, REASON, ResealError } from '../../../libs/errors/index.ts'
+import {
+  type HeaderBlock,
+  isCompacted,
+  type PartitionWriter,
+  type Source,
+  type Topic,
+} from '../../../libs/kafka/index.ts'
+import { alterCommand } from '../topics.ts'
+
+const NO_TIMESTAMP = -1
+
+/** What a topic refuses. A broker refuses a whole batch for one record, so each is judged before it is written. */
+export class TopicRules {
+  readonly name: string
+  readonly maxBytes: number
+  readonly needsKey: boolean
+  private readonly maxAheadMs: number
+  private readonly maxBehindMs: number
+
+  /** `marginMs` allows for a broker's clock that differs from ours. */
+  constructor(topic: Topic, marginMs: number) {
+    const { config } = topic
+    const limit = (side: string): number =>
+      Math.min(...[side, 'difference'].map((name) => Number(config[`message.timestamp.${name}.max.ms`] ?? Infinity)))
+    this.name = topic.name
+    this.maxBytes = Math.min(Number(config['max.message.bytes']), Number(config['segment.bytes'] ?? Infinity))
+    this.needsKey = isCompacted(topic)
+    this.maxAheadMs = limit('after') - marginMs
+    this.maxBehindMs = limit('before') - marginMs
+  }
+
+  judge({ records, keys }: Source, index: number, now: number): number {
+    if (this.needsKey && keys.lengths[index] === NULL_LENGTH) return REASON.rejected
+    const timestamp = records.timestamps[index]
+    const inTime = timestamp - now <= this.maxAheadMs && now - timestamp <= this.maxBehindMs
+    return inTime || timestamp === NO_TIMESTAMP ? OK : REASON.rejected
+  }
+}
+
+/** One partition of a topic, within a transaction, for the length of one page. */
+export class Destination {
+  private readonly now = Date.now()
+
+  constructor(
+    private readonly rules: TopicRules,
+    private readonly writer: PartitionWriter,
+  ) {}
+
+  /** As `PartitionWriter.add`. Returns `OK`, or the reason why nothing was written. */
+  put(source: Source, index: number, inherit: boolean, headers: HeaderBlock): number {
+    return (
+      this.rules.judge(source, index, this.now) ||
+      (this.writer.add(source, index, inherit, headers) ? OK : REASON['too-large'])
+    )
+  }
+
+  /** Why `put` failed for a record, and the setting that would let it in. */
+  refusal(source: Source, index: number): ResealError {
+    const { name, needsKey, maxBytes } = this.rules
+    const because = (why: string, setting: string): ResealError =>
+      new ResealError('config', `${name} ${why}.`, `Run: ${alterCommand(name, setting)}`)
+    if (this.rules.judge(source, index, this.now) === OK) {
+      const size = [source.keys, source.values, source.records.headerBytes].reduce(
+        (total, { lengths }) => total + lengths[index],
+        0,
+      )
+      return because(
+        `takes no record over ${maxBytes} bytes (max.message.bytes)`,
+        `max.message.bytes=${Math.max(size, maxBytes) + 64 * 1024}`,
+      )
+    }
+    if (needsKey && source.keys.lengths[index] === NULL_LENGTH)
+      return because('is compacted, and the record has no key', 'cleanup.policy=delete')
+    const setting = `message.timestamp.${source.records.timestamps[index] > this.now ? 'after' : 'before'}.max.ms`
+    return because(`refuses the record’s timestamp (${setting})`, `${setting}=9223372036854775807`)
+  }
+}

@@ -1,0 +1,133 @@
+import { setImmediate as turn } from 'node:timers/promises'
+import { type Chunk, now } from '../../../libs/kafka/index.ts'
+import type { Checkpoint } from '../../../libs/trail/index.ts'
+import { Breaker, type Outcomes, type Transformer, type Verdict } from '../../../libs/transform/index.ts'
+import { RouteHalt } from '../halt.ts'
+import type { Duty, Leg } from '../job.ts'
+import { headOf, restOf } from './chunks.ts'
+import { Destination, type TopicRules } from './destination.ts'
+import { type PartitionTally, RouteTally } from './tally.ts'
+import type { Work } from './work.ts'
+
+/** Past this, the breaker must decide on what it has seen. */
+const MAX_HELD_BYTES = 64 * 2 ** 20
+
+/** One route in one session. Nothing is written until the breaker has judged it, and records are never reordered. */
+export class RouteRun {
+  /** By partition, as of the last transaction that was closed. */
+  readonly checkpoints: Map<number, Checkpoint>
+  private readonly breaker: Breaker
+  /** Copies of what the breaker is in doubt about. */
+  private held: Chunk[] = []
+  private heldBytes = 0
+  /** What was held and has passed. It is transformed again, which is rare, and simpler than keeping the outcomes. */
+  private cleared: Chunk[] = []
+  private haltWhenCleared?: RouteHalt
+
+  constructor(
+    readonly leg: Leg,
+    readonly duty: Duty,
+    private readonly transformer: Transformer,
+    private readonly rules: { readonly output: TopicRules; readonly side: TopicRules },
+  ) {
+    this.checkpoints = new Map(duty.checkpoints.map((checkpoint) => [checkpoint.partition, checkpoint]))
+    this.breaker = new Breaker(leg.route)
+  }
+
+  get isHolding(): boolean {
+    return this.held.length > 0
+  }
+
+  /** While true, `writeCleared` comes before any `take`. */
+  get hasCleared(): boolean {
+    return this.cleared.length > 0
+  }
+
+  /** Puts a partition's checkpoint in the transaction, whether or not it moves. */
+  enter(partition: number, work: Work): { route: RouteTally; tally: PartitionTally } {
+    const route = work.tallies.get(this.leg.route.from) ?? new RouteTally(this.leg, this.transformer)
+    work.tallies.set(this.leg.route.from, route)
+    return { route, tally: route.partition(this.checkpoints.get(partition) as Checkpoint) }
+  }
+
+  /** Returns how many of the chunk's records it took. */
+  async take(chunk: Chunk, open: () => Work): Promise<number> {
+    const startedAt = now()
+    const outcomes = await this.transform(chunk)
+    // A socket gives only about 256 KiB a turn, so this one keeps the next fetch arriving as fast as this one is used.
+    await turn()
+    const taken = headOf(chunk, outcomes?.count ?? 0)
+    const { records, partition } = taken
+    const verdict: Verdict = outcomes
+      ? this.breaker.judge(
+          partition,
+          outcomes,
+          (index) => records.offsets[index],
+          (index) => this.transformer.explain(index),
+        )
+      : { action: this.isHolding ? 'hold' : 'write' }
+    if (verdict.action === 'write' && !this.isHolding) {
+      await this.write(taken, outcomes, open(), startedAt)
+    } else {
+      const kept = headOf(taken, verdict.action === 'halt' ? (verdict.sound ?? 0) : records.count)
+      this.held.push({ ...kept, records: kept.records.copy() })
+      this.heldBytes += kept.records.byteLength
+      this.obey(verdict.action === 'hold' && this.heldBytes > MAX_HELD_BYTES ? this.breaker.settle() : verdict)
+    }
+    return records.count
+  }
+
+  /** For when records are held and there are no more to judge them by. */
+  settle(): void {
+    this.obey(this.breaker.settle())
+  }
+
+  async writeCleared(open: () => Work): Promise<void> {
+    const startedAt = now()
+    const chunk = this.cleared.shift() as Chunk
+    const outcomes = await this.transform(chunk)
+    const rest = restOf(chunk, outcomes?.count ?? 0)
+    if (rest) this.cleared.unshift(rest)
+    await this.write(headOf(chunk, outcomes?.count ?? 0), outcomes, open(), startedAt)
+    if (this.haltWhenCleared && !this.hasCleared) throw this.haltWhenCleared
+  }
+
+  private obey(verdict: Verdict): void {
+    if (verdict.action === 'hold') return
+    if (verdict.action === 'halt') {
+      const { message, hint = '' } = verdict.error
+      this.haltWhenCleared = new RouteHalt(this.leg.route.from, message, hint, verdict.sound === undefined)
+      if (this.haltWhenCleared.taints) throw this.haltWhenCleared
+    }
+    this.cleared = this.held
+    this.held = []
+    this.heldBytes = 0
+  }
+
+  private transform({ records }: Chunk): Promise<Outcomes> | undefined {
+    return records.count > 0 ? this.transformer.transform(records) : undefined
+  }
+
+  private async write(chunk: Chunk, outcomes: Outcomes | undefined, work: Work, startedAt: number): Promise<void> {
+    const { partition, records } = chunk
+    const { transaction } = work
+    const { route, tally } = this.enter(partition, work)
+    const into = (rules: TopicRules): Destination =>
+      new Destination(rules, transaction.writer({ topic: rules.name, partition }, rules.maxBytes))
+    const { transformer, rules } = this
+    const stop =
+      outcomes &&
+      this.duty.scribe.write({
+        partition,
+        records,
+        outcomes,
+        transformer,
+        tally,
+        output: into(rules.output),
+        side: into(rules.side),
+      })
+    route.advance(tally, stop ? headOf(chunk, stop.index) : chunk, startedAt, outcomes)
+    if (stop) throw stop.halt
+    await transaction.flow()
+  }
+}

@@ -1,0 +1,49 @@
+import { readFile } from 'node:fs/promises'
+import { ResealError } from '../../../libs/errors/index.ts'
+import type { Health } from '../../../libs/telemetry/health.ts'
+import type { Metrics } from '../../../libs/telemetry/metrics.ts'
+import type { GroupView } from './group-view.ts'
+import type { Endpoints, Reply } from './server.ts'
+
+const STATUS_WAIT_MS = 5000
+/** Out of dist/ and into the source, for what the compiler does not copy. The package holds that folder too. */
+const PAGE = new URL('../../../../services/migrator/observe/page/', import.meta.url)
+const SCRIPTS = ['main.js', 'view.js', 'chart.js', 'dom.js', 'format.js']
+
+export function endpoints(health: Health, metrics: Metrics, view: GroupView): Endpoints {
+  return {
+    '/': file(new URL('index.html', PAGE), 'text/html'),
+    '/page.css': file(new URL('page.css', PAGE), 'text/css'),
+    '/icon.svg': file(new URL('icon.svg', PAGE), 'image/svg+xml'),
+    ...Object.fromEntries(
+      SCRIPTS.map((name) => [`/${name}`, file(new URL(`page/${name}`, import.meta.url), 'text/javascript')]),
+    ),
+    '/healthz': () => probe(health.whyNotAlive()),
+    '/readyz': () => probe(health.whyNotReady()),
+    '/metrics': async () => ({ type: 'text/plain; version=0.0.4', body: await metrics.text() }),
+    '/status': () => status(view),
+  }
+}
+
+function file(url: URL, type: string): () => Promise<Reply> {
+  return async () => ({ type, body: await readFile(url, 'utf8') })
+}
+
+function probe(problems: readonly string[]): Reply {
+  return problems.length === 0 ? { body: 'ok\n' } : { status: 503, body: `${problems.join('\n')}\n` }
+}
+
+async function status(view: GroupView): Promise<Reply> {
+  const json = (status: number, document: object): Reply => ({
+    status,
+    type: 'application/json',
+    body: `${JSON.stringify(document)}\n`,
+  })
+  try {
+    const current = await view.within(STATUS_WAIT_MS)
+    return current ? json(200, current) : json(503, { error: 'The cluster does not answer.' })
+  } catch (error) {
+    if (error instanceof ResealError) return json(503, { error: error.message, hint: error.hint })
+    throw error
+  }
+}

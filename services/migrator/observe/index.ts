@@ -1,0 +1,82 @@
+import type { Cluster } from '../../../libs/kafka/index.ts'
+import type { WorkerEvent } from '../../../libs/telemetry/events.ts'
+import { startExporting } from '../../../libs/telemetry/exporting.ts'
+import { Health } from '../../../libs/telemetry/health.ts'
+import { Journal } from '../../../libs/telemetry/journal.ts'
+import type { Logger } from '../../../libs/telemetry/log.ts'
+import { createMetrics, type RouteLag } from '../../../libs/telemetry/metrics.ts'
+import { traceTransaction } from '../../../libs/telemetry/traces.ts'
+import type { Plan } from '../job.ts'
+import { addressOf } from './address.ts'
+import { endpoints } from './endpoints.ts'
+import { createStatusReader, GroupView } from './group-view.ts'
+import { serve } from './server.ts'
+
+const SUMMARY_MS = 10_000
+/** Past this, metrics go out without the lag, rather than not at all. */
+const LAG_WAIT_MS = { running: 3000, closing: 300 }
+
+interface ObserverOptions {
+  readonly plan: Plan
+  /** Must stay open until `close` has resolved. */
+  readonly cluster: Cluster
+  readonly log: Logger
+  /** How many there are. They are numbered from 0. */
+  readonly workers: number
+  /** A progress bar is being drawn, so there are no periodic lines. */
+  readonly quiet: boolean
+}
+
+interface Observer {
+  observe(worker: number, event: WorkerEvent): void
+  /** Within a second. The exporter of a dead collector may go on retrying, so exit rather than wait for it. */
+  close(): Promise<void>
+}
+
+/** Makes spans, metrics, log lines, health checks and the status page of what a process's workers report. */
+export async function startObserver(options: ObserverOptions): Promise<Observer> {
+  const { plan, cluster, log, workers, quiet } = options
+  const job = { group: plan.group, isRedrive: plan.kind === 'redrive' }
+  const routes = plan.legs.map(({ route, output, side }) => ({
+    from: route.from,
+    to: output,
+    deadLetter: job.isRedrive ? route.deadLetter : side,
+  }))
+  const reader = createStatusReader(cluster, plan)
+  const view = new GroupView(() => reader.read())
+
+  let lagWaitMs = LAG_WAIT_MS.running
+  const lag = async (): Promise<RouteLag[]> => {
+    const status = await view.within(lagWaitMs).catch(() => undefined)
+    return (status?.routes ?? []).map(({ lag, lagSeconds, partitions }, index) => ({
+      route: routes[index].from,
+      offsets: lag,
+      seconds: lagSeconds ?? undefined,
+      atRisk: partitions.filter(({ retention }) => retention !== 'clear').length,
+    }))
+  }
+
+  const exporting = await startExporting(log)
+  const health = new Health(workers)
+  const metrics = createMetrics({ ...job, routes, health, lag })
+  const journal = new Journal(log, new Map(routes.map(({ from, deadLetter }) => [from, deadLetter])))
+  const address = addressOf(plan.config.http, process.env.RESEAL_HTTP_ADDRESS)
+  const serving = address ? await serve(address, endpoints(health, metrics, view), log) : undefined
+  if (serving) log.info({ url: serving.url }, 'The status page is up')
+  const summaries = quiet ? undefined : setInterval(() => journal.summarise(), SUMMARY_MS).unref()
+
+  return {
+    observe(worker, event) {
+      health.observe(worker, event)
+      metrics.observe(event)
+      journal.observe(worker, event, event.type === 'transaction' ? traceTransaction(event, job, worker) : undefined)
+    },
+    async close() {
+      lagWaitMs = LAG_WAIT_MS.closing
+      clearInterval(summaries)
+      serving?.close()
+      journal.close()
+      await exporting.close()
+    },
+  }
+}

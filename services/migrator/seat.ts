@@ -1,0 +1,68 @@
+import { type Generation, groupBy, Membership } from '../../libs/kafka/index.ts'
+import { decodeHalts, encodeHalts, type Halt } from '../../libs/trail/index.ts'
+import type { Leg } from './job.ts'
+import type { WorkerParts } from './worker.ts'
+
+/** A worker's place in its group, and the halts that bind it: those that it has met, and those of its peers. */
+export class Seat {
+  halts: readonly Halt[] = []
+  private readonly ownHalts: Halt[] = []
+  private readonly membership: Membership
+  private generation?: Generation
+
+  constructor(private readonly parts: Pick<WorkerParts, 'cluster' | 'plan' | 'log' | 'emit'>) {
+    const { group: groupId, legs, config } = parts.plan
+    const { sessionTimeoutMs } = config.kafka
+    const rebalanceTimeoutMs = sessionTimeoutMs + config.transaction.timeoutMs
+    const topics = legs.map(({ source }) => source)
+    this.membership = new Membership(parts.cluster, { groupId, topics, sessionTimeoutMs, rebalanceTimeoutMs })
+  }
+
+  get running(): Leg[] {
+    return this.parts.plan.legs.filter(({ route }) => !this.isHalted(route.from))
+  }
+
+  /** The generation in force, or the next if that is over. */
+  async current(signal: AbortSignal): Promise<Generation> {
+    if (this.generation && !this.generation.over.aborted) return this.generation
+    const { plan, emit, log } = this.parts
+    this.vacate()
+    const generation = await this.membership.join(encodeHalts(this.ownHalts), signal)
+    const routes = new Set(plan.legs.map(({ route }) => route.from))
+    const halts = decodeHalts(generation.announcements).filter(({ route }) => routes.has(route))
+    for (const { route, message, hint } of halts) {
+      if (!this.isHalted(route)) log.error({ route, hint }, `From another worker: ${message}`)
+    }
+    this.halts = halts
+    this.generation = generation
+    const byTopic = [...groupBy(generation.partitions, ({ topic }) => topic)]
+    const numbers = byTopic.map(([topic, assigned]) => [topic, assigned.map(({ partition }) => partition)])
+    log.info({ generation: generation.generationId, partitions: generation.partitions.length }, 'Joined the group')
+    emit({ type: 'joined', partitions: Object.fromEntries(numbers), halts })
+    return generation
+  }
+
+  /** The others hear of it when this worker joins again. */
+  halt(halt: Halt): void {
+    this.parts.log.error({ route: halt.route, hint: halt.hint }, halt.message)
+    this.ownHalts.push(halt)
+    this.halts = [...this.halts, halt]
+    this.parts.emit({ type: 'halted', halt })
+    this.vacate()
+  }
+
+  /** Gives up the generation, so that `current` joins again. */
+  vacate(): void {
+    if (this.generation) this.parts.emit({ type: 'left' })
+    this.generation = undefined
+  }
+
+  async leave(): Promise<void> {
+    await this.membership.leave()
+    this.vacate()
+  }
+
+  private isHalted(from: string): boolean {
+    return this.halts.some(({ route }) => route === from)
+  }
+}

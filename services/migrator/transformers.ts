@@ -1,0 +1,82 @@
+import { type Config, loadSecrets, type Route } from '../../libs/config/index.ts'
+import { type KeysetWatcher, watchKeyset } from '../../libs/secrets/index.ts'
+import type { Logger } from '../../libs/telemetry/log.ts'
+import {
+  createTransformer,
+  type Keys,
+  type RekeyableTransformer,
+  type Transformer,
+} from '../../libs/transform/index.ts'
+
+/** One thread's transformer for each route, and the keys that they seal with. */
+export class Transformers {
+  private watchers: KeysetWatcher[] = []
+  private offered?: Keys
+
+  constructor(
+    private readonly config: Config,
+    private readonly byRoute: ReadonlyMap<string, RekeyableTransformer>,
+    private keys: Keys,
+    private readonly log: Logger,
+  ) {}
+
+  static async load(config: Config, routes: readonly Route[], log: Logger): Promise<Transformers> {
+    const { keys, settings } = await loadSecrets(config, routes)
+    const byRoute = new Map(routes.map(({ from }, index) => [from, createTransformer(settings[index], keys)]))
+    return new Transformers(config, byRoute, keys, log)
+  }
+
+  get primaryKeyId(): number {
+    return this.keys.keyset.primaryKeyId
+  }
+
+  of({ from }: Route): Transformer {
+    return this.byRoute.get(from) as Transformer
+  }
+
+  /** From now on, a changed keyset file is read and kept for `adoptNewKeys`. */
+  watch(): void {
+    const sources = { keyset: this.config.keyset, deterministic: this.config.deterministicKeyset }
+    this.watchers = (['keyset', 'deterministic'] as const).flatMap((name) => {
+      const source = sources[name]
+      if (source === undefined) return []
+      const offer = (keyset: Keys['keyset']): void => {
+        this.offered = { ...(this.offered ?? this.keys), [name]: keyset }
+      }
+      return watchKeyset(source, this.config.directory, offer, (error) => this.refuse(error), this.keys[name])
+    })
+  }
+
+  /** Reads the files now, changed or not. */
+  reload(): void {
+    for (const watcher of this.watchers) void watcher.reload()
+  }
+
+  /** All routes change keys, or none does. Returns whether they did. */
+  adoptNewKeys(): boolean {
+    const { offered } = this
+    if (offered === undefined) return false
+    this.offered = undefined
+    try {
+      for (const transformer of this.byRoute.values()) transformer.useKeys(offered)
+    } catch (error) {
+      for (const transformer of this.byRoute.values()) transformer.useKeys(this.keys)
+      this.refuse(error)
+      return false
+    }
+    this.keys = offered
+    this.log.info({ primaryKeyId: this.primaryKeyId }, 'Reloaded the keyset')
+    return true
+  }
+
+  close(): void {
+    for (const watcher of this.watchers) watcher.close()
+  }
+
+  private refuse(err: unknown): void {
+    this.log.error(
+      { err, primaryKeyId: this.primaryKeyId },
+      'The changed keyset cannot be used. The old keys stay in force',
+    )
+  }
+}

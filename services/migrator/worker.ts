@@ -1,0 +1,150 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+import { type Cluster, type Generation, isEviction, type Producer } from '../../libs/kafka/index.ts'
+import type { WorkerEvent } from '../../libs/telemetry/events.ts'
+import type { Logger } from '../../libs/telemetry/log.ts'
+import type { Halt } from '../../libs/trail/index.ts'
+import { Budget } from './budget.ts'
+import { Completion } from './completion.ts'
+import { Epochs } from './epochs.ts'
+import type { Plan } from './job.ts'
+import { Allowance } from './loop/feed.ts'
+import { Session } from './loop/session.ts'
+import { takeOn } from './loop/take-on.ts'
+import type { Work } from './loop/work.ts'
+import { Recovery } from './recovery.ts'
+import { Seat } from './seat.ts'
+import type { Transformers } from './transformers.ts'
+
+const ALIVE_MS = 1000
+const SLOW_HINT = 'The transaction ran out of time. If that keeps happening, raise transaction.timeoutMs.'
+
+export interface WorkerParts {
+  readonly cluster: Cluster
+  readonly plan: Plan
+  readonly transformers: Transformers
+  readonly transactionalId: string
+  /** Whether to stay in the group when every route has halted. */
+  readonly stayOnHalt: boolean
+  readonly stop: AbortSignal
+  readonly log: Logger
+  emit(event: WorkerEvent): void
+}
+
+/**
+ * One member of the group, with one transactional id. It keeps no state that matters: after any doubt it takes a new
+ * epoch, which decides the old transaction, and reads from the checkpoint what happened.
+ */
+export class Worker {
+  private readonly epochs: Epochs
+  private readonly seat: Seat
+  private readonly recovery: Recovery
+  private readonly completion: Completion
+  private readonly budget: Budget
+  private readonly allowances = new Map<string, Allowance>()
+
+  constructor(private readonly parts: WorkerParts) {
+    const { cluster, plan, transactionalId } = parts
+    this.epochs = new Epochs(parts)
+    this.seat = new Seat(parts)
+    this.recovery = new Recovery(plan, transactionalId)
+    this.completion = new Completion(plan)
+    this.budget = new Budget(cluster, plan)
+    for (const { source, route } of plan.legs) {
+      if (route.maxRecordsPerSecond) this.allowances.set(source, new Allowance(route.maxRecordsPerSecond))
+    }
+  }
+
+  /** Until it is stopped, the job is complete, or no route is left. Returns the halts in force. */
+  async run(): Promise<readonly Halt[]> {
+    const { epochs, seat } = this
+    const { stop, stayOnHalt, emit } = this.parts
+    const alive = setInterval(() => emit({ type: 'alive' }), ALIVE_MS)
+    try {
+      while (!stop.aborted) {
+        try {
+          // Even when the job is complete: after a failure, only this makes sure that readers can see all of it.
+          const producer = await epochs.current(stop)
+          if (this.completion.reached.aborted) break
+          const generation = await seat.current(stop)
+          if (seat.running.length === 0 && !stayOnHalt) break
+          await this.work(producer, generation)
+        } catch (error) {
+          if (!stop.aborted) await this.recover(error)
+        }
+      }
+      return seat.halts
+    } finally {
+      await epochs.close()
+      await seat.leave()
+      clearInterval(alive)
+    }
+  }
+
+  private async work(producer: Producer, generation: Generation): Promise<void> {
+    const { cluster, plan, transformers, stop } = this.parts
+    const { completion, allowances } = this
+    const legs = this.seat.running
+    const endings = [stop, generation.over, completion.reached]
+    const over = new AbortController()
+    const { signal } = over
+    for (const ending of endings) ending.addEventListener('abort', () => over.abort(), { signal })
+    try {
+      void completion.watch(cluster, legs, signal)
+      if (this.budget.isStale) await this.recount()
+      const { clockMarginMs } = this.recovery
+      const taken = await takeOn({ cluster, plan, legs, generation, transformers, clockMarginMs, signal })
+      const session = new Session({
+        ...taken,
+        cluster,
+        producer,
+        generation,
+        allowances,
+        endings,
+        intervalMs: plan.config.transaction.intervalMs,
+        between: () => this.tendKeys(),
+        committed: (work) => this.committed(work),
+        failed: (work, errorType) => this.epochs.failed(work, errorType),
+      })
+      await session.run()
+    } catch (error) {
+      // A wait for a checkpoint ends this way when the group moves on meanwhile.
+      if (!(signal.aborted && (error as Error).name === 'AbortError')) throw error
+    } finally {
+      over.abort()
+    }
+  }
+
+  private committed(work: Work): void {
+    if (work.transaction.hasRecords) this.recovery.progressed()
+    this.budget.add(work)
+    this.parts.emit(work.report('committed'))
+    this.completion.see(work.checkpoints)
+  }
+
+  private tendKeys(): void {
+    const { transformers } = this.parts
+    // A failed count is repeated at the next interval, and this worker's own seals are added meanwhile.
+    if (transformers.adoptNewKeys() || this.budget.isStale) this.recount().catch(() => {})
+    for (const leg of this.seat.running) this.budget.enforce(transformers.primaryKeyId, leg)
+  }
+
+  private async recount(): Promise<void> {
+    await this.budget.recount()
+    const keyId = this.parts.transformers.primaryKeyId
+    this.parts.emit({ type: 'budget', keyId, seals: this.budget.of(keyId) })
+  }
+
+  private async recover(error: unknown): Promise<void> {
+    const { cluster, plan, log, stop } = this.parts
+    const halt = this.recovery.judge(error, this.epochs.failedAfterMs)?.halt
+    if (halt) {
+      this.seat.halt(halt)
+    } else {
+      const timedOut = this.epochs.failedAfterMs >= plan.config.transaction.timeoutMs
+      log.warn({ hint: timedOut ? SLOW_HINT : undefined }, `${(error as Error).message} Going on from the checkpoint.`)
+      cluster.forget()
+      if (isEviction(error)) this.seat.vacate()
+    }
+    await sleep(this.recovery.pauseMs, undefined, { signal: stop }).catch(() => {})
+  }
+}
