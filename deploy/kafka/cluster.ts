@@ -1,0 +1,109 @@
+import { randomBytes } from 'node:crypto'
+import { rm } from 'node:fs/promises'
+import { join } from 'node:path'
+import { cached } from './cache.ts'
+import { FRUGAL_JVM, kafkaClassPath } from './jars.ts'
+import { KafkaNode } from './node.ts'
+import { freePort, LOOPBACK } from './ports.ts'
+import { brokerProperties, kafkaVersion, type Properties } from './settings.ts'
+
+interface Listener {
+  /** Upper case, without underscores. Kafka's own per-listener properties take it in lower case. */
+  readonly name: string
+  readonly protocol?: 'PLAINTEXT' | 'SSL' | 'SASL_PLAINTEXT' | 'SASL_SSL'
+  readonly advertisedHost?: string
+  /** The port that clients are told to use, such as that of a proxy which this call starts. */
+  readonly advertisedPort?: (port: number, nodeId: number) => number | Promise<number>
+}
+
+interface ScramUser {
+  readonly name: string
+  readonly password: string
+  /** Both, unless one is named. */
+  readonly mechanism?: 'SCRAM-SHA-256' | 'SCRAM-SHA-512'
+}
+
+export interface ClusterOptions {
+  readonly nodes?: number
+  readonly version?: string
+  readonly properties?: Properties
+  /** Besides PLAINTEXT, which the nodes use among themselves: with an authorizer, make User:ANONYMOUS a super user. */
+  readonly listeners?: readonly Listener[]
+  readonly scramUsers?: readonly ScramUser[]
+  readonly javaOptions?: readonly string[]
+  /** The JVM as in production, for measuring. The default starts sooner and costs less. */
+  readonly fullSpeed?: boolean
+}
+
+export interface Cluster {
+  /** The PLAINTEXT listener's addresses. */
+  readonly brokers: string[]
+  /** The addresses that each listener advertises, by its name. */
+  readonly addresses: Readonly<Record<string, string[]>>
+  /** Their ids count from 1. */
+  readonly nodes: readonly KafkaNode[]
+  /** Ends every node and deletes the data. */
+  stop(): Promise<void>
+}
+
+/** Apache Kafka from its own jars, on free loopback ports. Every node is both broker and controller. */
+export async function startCluster(options: ClusterOptions = {}): Promise<Cluster> {
+  const version = options.version ?? kafkaVersion()
+  const classPath = ['-cp', await kafkaClassPath(version)]
+  if (options.fullSpeed) return launch(options, [...classPath, '-Xms1g', '-Xmx1g', '-XX:+UseG1GC'])
+  const frugal = [...classPath, ...FRUGAL_JVM]
+  return launch(options, [...frugal, `-XX:SharedArchiveFile=${await classArchive(version, frugal)}`])
+}
+
+/** The classes that a start loads, parsed and verified once. A JVM that cannot use the archive ignores it. */
+async function classArchive(version: string, javaOptions: readonly string[]): Promise<string> {
+  const archiveIn = (folder: string): string => join(folder, 'broker.jsa')
+  const folder = await cached(`kafka-${version}-classes`, async (folder) => {
+    const cluster = await launch({}, javaOptions, [`-XX:ArchiveClassesAtExit=${archiveIn(folder)}`])
+    await cluster.nodes[0].stop()
+    await cluster.stop()
+  })
+  return archiveIn(folder)
+}
+
+async function launch(options: ClusterOptions, jvm: readonly string[], startOptions?: string[]): Promise<Cluster> {
+  const served: Listener[] = [{ name: 'PLAINTEXT' }, ...(options.listeners ?? [])]
+  const listeners: Listener[] = [...served, { name: 'CONTROLLER' }]
+  const addresses = Object.fromEntries(served.map(({ name }): [string, string[]] => [name, []]))
+  const nodes: KafkaNode[] = []
+  for (let id = 1; id <= (options.nodes ?? 1); id++) {
+    const ports: Record<string, number> = {}
+    for (const { name } of listeners) ports[name] = await freePort()
+    for (const { name, advertisedHost = LOOPBACK, advertisedPort } of served) {
+      addresses[name].push(`${advertisedHost}:${(await advertisedPort?.(ports[name], id)) ?? ports[name]}`)
+    }
+    nodes.push(new KafkaNode(id, ports, [...jvm, ...(options.javaOptions ?? [])]))
+  }
+
+  const propertiesOf = ({ id, ports }: KafkaNode): Properties => ({
+    ...brokerProperties(nodes.length),
+    'controller.quorum.voters': nodes.map((node) => `${node.id}@${LOOPBACK}:${node.ports.CONTROLLER}`).join(),
+    'listener.security.protocol.map': listeners.map(({ name, protocol = 'PLAINTEXT' }) => `${name}:${protocol}`).join(),
+    listeners: listeners.map(({ name }) => `${name}://${LOOPBACK}:${ports[name]}`).join(),
+    'advertised.listeners': served.map(({ name }) => `${name}://${addresses[name][id - 1]}`).join(),
+    ...options.properties,
+  })
+  const format = [`--cluster-id=${randomBytes(16).toString('base64url')}`, ...(options.scramUsers ?? []).flatMap(scram)]
+  const stop = async (): Promise<void> => {
+    await Promise.all(nodes.map((node) => node.kill()))
+    await Promise.all(nodes.map((node) => rm(node.folder, { recursive: true, force: true })))
+  }
+  try {
+    await Promise.all(nodes.map((node) => node.format(propertiesOf(node), format)))
+    await Promise.all(nodes.map((node) => node.start(startOptions)))
+  } catch (error) {
+    await stop()
+    throw error
+  }
+  return { brokers: addresses.PLAINTEXT, addresses, nodes, stop }
+}
+
+function scram({ name, password, mechanism }: ScramUser): string[] {
+  const mechanisms = mechanism ? [mechanism] : ['SCRAM-SHA-256', 'SCRAM-SHA-512']
+  return mechanisms.flatMap((each) => ['--add-scram', `${each}=[name="${name}",password="${password}"]`])
+}
