@@ -1,0 +1,66 @@
+import {
+  kafkajs,
+  noCryptography,
+  reseal,
+  resealLive,
+  resealOnCores,
+  resealWithTelemetry,
+  streams,
+} from './contenders.ts'
+import { LIVE_RATE, type Workload } from './job.ts'
+import { drain, idle, live, migrateThenVerify, type Trial } from './trials.ts'
+
+export interface Case {
+  readonly title: string
+  readonly workload: Workload
+  /** The first is the one that ratios are given for. */
+  readonly trials: readonly Trial[]
+  readonly rounds?: number
+}
+
+const BASE: Workload = {
+  records: 600_000,
+  size: 1024,
+  scheme: 'node-createcipher',
+  encoding: 'base64',
+  compression: 'none',
+  envelope: 'aes-256-gcm',
+}
+
+const AGAINST_STREAMS = [drain(reseal), drain(streams(1000))]
+
+function variant(title: string, changes: Partial<Workload>, trials = AGAINST_STREAMS, rounds?: number): Case {
+  return { title, workload: { ...BASE, ...changes }, trials, rounds }
+}
+
+export const CASES: Record<string, Case> = {
+  '1k': variant('1 KiB, base64 CBC', { records: 2_000_000 }, [
+    ...AGAINST_STREAMS,
+    drain(noCryptography),
+    drain(kafkajs),
+  ]),
+  '256b': variant('256 B, base64 CBC', { records: 3_000_000, size: 256 }, [...AGAINST_STREAMS, drain(noCryptography)]),
+  '16k': variant('16 KiB, base64 CBC', { records: 70_000, size: 16_384 }),
+  hex: variant('1 KiB, hex CBC', { encoding: 'hex' }),
+  cryptojs: variant('1 KiB, CryptoJS with a salt per record', { scheme: 'cryptojs' }),
+  field: variant('One field of 1 KiB of JSON', { field: true }),
+  lz4: variant('1 KiB, lz4 input', { compression: 'lz4' }),
+  xaes: variant('1 KiB, sealed with XAES', { envelope: 'xaes-256-gcm' }),
+  backlog: variant('Ten times the backlog', {}, [drain({ ...reseal, name: 'Ten times' }, 10), drain(reseal)]),
+  // Streams at its own default interval: the tuned one would make every record wait.
+  live: variant('Live at 5,000 records/s', { records: 20 * LIVE_RATE }, [live(resealLive), live(streams(100))], 1),
+  pbkdf2: variant(
+    'PBKDF2 with 10,000 rounds per record',
+    { records: 2000, scheme: 'openssl-enc', iterations: 10_000 },
+    [drain(resealOnCores('Two cores', '0,1')), drain(resealOnCores('One core', '0'))],
+  ),
+  idle: variant('Idle', { records: 0 }, [idle(resealLive, 20), idle(streams(1000), 20)], 1),
+  verify: variant('Verify against migration', {}, [migrateThenVerify]),
+  // The difference is smaller than that between two rounds of one contender, so it takes many.
+  telemetry: variant(
+    'Full telemetry against none',
+    { records: 2_000_000 },
+    [drain(resealWithTelemetry), drain(reseal)],
+    15,
+  ),
+}

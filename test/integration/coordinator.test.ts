@@ -1,0 +1,60 @@
+// What libs/kafka asks of a group's coordinator, where no whole run can be steered to show it.
+import { expect, onTestFinished, test } from 'vitest'
+import {
+  Cluster,
+  isEviction,
+  Membership,
+  partitionsOf,
+  readOffsets,
+  Transaction,
+  TransactionalId,
+} from '../../libs/kafka/index.ts'
+import { kafka, uniqueName, waitFor } from '../support/index.ts'
+
+const { signal } = new AbortController()
+
+async function joinGroup(partitions) {
+  const [host, port] = kafka.brokers[0].split(':')
+  const cluster = await Cluster.connect({ brokers: [{ host, port: Number(port) }] })
+  onTestFinished(() => cluster.close())
+  const [topic, groupId] = [await kafka.createTopic({ partitions }), uniqueName()]
+  const membership = new Membership(cluster, {
+    groupId,
+    topics: [topic],
+    sessionTimeoutMs: 30_000,
+    rebalanceTimeoutMs: 30_000,
+  })
+  const commit = async (generation, metadata) => {
+    const settings = { transactionalId: groupId, timeoutMs: 60_000, groupId, reads: [topic], writes: [] }
+    const producer = await new TransactionalId(cluster, settings).nextEpoch()
+    await new Transaction(producer).commit(
+      generation,
+      partitionsOf(topic, partitions).map((each) => ({ ...each, offset: 7, metadata })),
+    )
+  }
+  return { cluster, topic, groupId, membership, commit, generation: await membership.join('', signal) }
+}
+
+test('a generation neither reads nor commits a checkpoint at a broker other than the one that began it', async () => {
+  const { cluster, topic, groupId, membership, commit, generation } = await joinGroup(1)
+  // To the client, the same broker under another name is another broker.
+  const { host, port } = await generation.coordinator()
+  cluster.coordinator = async () => ({ host: host === 'localhost' ? '127.0.0.1' : 'localhost', port })
+
+  await expect(readOffsets(cluster, groupId, partitionsOf(topic, 1), { stable: true, generation })).rejects.toSatisfy(
+    isEviction,
+  )
+  await expect(commit(generation, '')).rejects.toSatisfy(isEviction)
+  expect(await kafka.groupOffsets(groupId, topic)).toEqual([])
+
+  const next = await membership.join('', signal)
+  expect(next.memberId).not.toBe(generation.memberId)
+  await commit(next, '')
+  await waitFor('the commit', async () => (await kafka.groupOffsets(groupId, topic))[0].offset === 7)
+})
+
+test('checkpoints that are too large for one batch of the offsets topic commit together', async () => {
+  const { topic, groupId, commit, generation } = await joinGroup(300)
+  await commit(generation, 'x'.repeat(4000))
+  await waitFor('all 300', async () => (await kafka.groupOffsets(groupId, topic)).length === 300)
+})

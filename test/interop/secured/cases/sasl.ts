@@ -1,0 +1,60 @@
+import { expect, test } from 'vitest'
+import { waitFor } from '../../../support/index.ts'
+import {
+  at,
+  connect,
+  expectAccess,
+  expectRefusal,
+  oauth,
+  partitions,
+  refusal,
+  secret,
+  ssl,
+  tokens,
+} from '../attempts.ts'
+import { PLAIN_PASSWORD, SCRAM_PASSWORD } from '../secured-cluster.ts'
+
+export function saslCases() {
+  const login = (mechanism, password) => ({ mechanism, username: 'admin', password: secret(password) })
+
+  test.each([
+    ['plain', PLAIN_PASSWORD],
+    ['scram-sha-256', SCRAM_PASSWORD],
+    ['scram-sha-512', SCRAM_PASSWORD],
+  ])('%s lets the right password in, and names a wrong one', async (mechanism, password) => {
+    await expectAccess({ brokers: at.SASL, ssl, sasl: login(mechanism, password) })
+    const { message, hint } = await refusal({ brokers: at.SASL, ssl, sasl: login(mechanism, 'hunter2') })
+    expect(message).toMatch(`refused the ${mechanism.toUpperCase()} login of admin`)
+    expect(message + hint).not.toContain('hunter2')
+  })
+
+  test('names a login that is missing, not wanted, or of another kind', async () => {
+    await expectRefusal({ brokers: at.OPENSASL }, `${at.OPENSASL} wants a SASL login (PLAIN), and none is set.`)
+    expect((await refusal({ brokers: at.SASL, ssl })).message).toMatch(/wants a SASL login \(.*SCRAM-SHA-512/)
+    const sasl = login('scram-sha-512', SCRAM_PASSWORD)
+    expect((await refusal({ brokers: at.TLS, ssl, sasl })).message).toMatch('does not use SASL')
+    expect((await refusal({ brokers: at.OPENSASL, sasl })).message).toMatch('does not offer SASL SCRAM-SHA-512')
+  })
+
+  test('OAUTHBEARER logs in again on the same connection, with a new token each time', async () => {
+    const watch = { dials: 0, warnings: [] }
+    const sasl = oauth('admin', { tokenUrl: `${tokens.url}?seconds=6` })
+    const before = tokens.issued.length
+    const cluster = await connect({ brokers: at.SASL, ssl, sasl }, watch)
+    await waitFor(
+      'the first token to have expired',
+      async () => (await partitions(cluster)) && tokens.issued[before + 2],
+    )
+    expect(await partitions(cluster)).toBe(2)
+    expect(watch).toEqual({ dials: 1, warnings: [] })
+  })
+
+  test('OAUTHBEARER names who refused: the broker, the token endpoint, or we', async () => {
+    const as = (more) => ({ brokers: at.SASL, ssl, sasl: oauth('admin', more) })
+    await expectRefusal(as({ audience: 'billing' }), `${at.SASL} refused the token (invalid_token).`)
+    const wrongSecret = `The token endpoint ${tokens.url} gave no token: the client id or secret is wrong.`
+    await expectRefusal(as({ clientSecret: secret('hunter2') }), wrongSecret)
+    const untrusted = `The TLS certificate of ${new URL(tokens.url).host} is not from a CA that Reseal trusts.`
+    await expectRefusal(as({ ca: undefined }), untrusted)
+  })
+}

@@ -1,0 +1,5 @@
+import { aroundAll, aroundEach } from 'vitest'
+import { withCleanup } from './cleanup.ts'
+
+aroundAll((runFile) => withCleanup(runFile))
+aroundEach((runTest) => withCleanup(runTest))
