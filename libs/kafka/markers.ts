@@ -29,10 +29,6 @@ export async function findUnmarked(
   return (await Promise.all(asked)).flat()
 }
 
-export function placeOf({ topic, partition }: TopicPartition): string {
-  return `partition ${partition} of ${topic}`
-}
-
 export function markerMissing(place: string, sequel = ''): KafkaError {
   return new KafkaError('MARKER_MISSING', true, `A transaction that has ended is still open in ${place}.${sequel}`)
 }

@@ -6,7 +6,7 @@ import { check, errorType, KafkaError, PartitionError } from './errors.ts'
 import type { Channel } from './net/channel.ts'
 import { listOffsets } from './offsets.ts'
 import { returnBuffer } from './pool.ts'
-import { groupBy, partitionKey, type TopicPartition } from './requests/call.ts'
+import { groupBy, partitionKey, placeOf, type TopicPartition } from './requests/call.ts'
 import { type FetchedPartition, fetchCall } from './requests/fetch.ts'
 import { formatAddress } from './security/address.ts'
 import type { Address } from './transport.ts'
@@ -198,7 +198,7 @@ export class Reader {
     const [start] = await listOffsets(this.cluster, [follow], 'start')
     const [end] = await listOffsets(this.cluster, [follow], 'end')
     const { position } = follow
-    const place = `partition ${partition} of ${topic}`
+    const place = placeOf(follow)
     if (position < start) {
       const message = `Retention has removed ${start - position} offsets of ${place} (${position} to ${start - 1}) before they were read.`
       throw new PartitionError(topic, partition, 'expired', message)

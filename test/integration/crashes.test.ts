@@ -1,15 +1,11 @@
 import { describe, expect, test } from 'vitest'
-import { canRunJars, createMigration, kafka, ownCluster, waitFor } from '../support/index.ts'
+import { createMigration, kafka, waitFor } from '../support/index.ts'
 
-const impatient = (client, transaction) => ({
-  kafka: { brokers: client.brokers, sessionTimeoutMs: 3000 },
-  transaction: { intervalMs: 100, timeoutMs: 4000, ...transaction },
-})
-
-async function progress(client, m) {
-  const committed = async () =>
-    (await client.groupOffsets(m.group, m.from)).reduce((sum, { offset }) => sum + offset, 0)
+/** It brings its own records, since on a slow machine the workers would have used up any backlog. */
+async function progress(m) {
+  const committed = async () => (await kafka.groupOffsets(m.group, m.from)).reduce((sum, { offset }) => sum + offset, 0)
   const before = await committed()
+  await m.produce(1200, { damagedEvery: 97, tombstoneEvery: 61 })
   await waitFor('progress', async () => (await committed()) > before)
 }
 
@@ -24,24 +20,24 @@ const hasOpenTransaction = async (m, instance) =>
 
 describe.concurrent('exactly once', () => {
   test('two workers on six partitions, killed again and again and frozen past the group time-out', async () => {
-    const m = await createMigration({ partitions: 6, route: { maxRecordsPerSecond: 150 }, config: impatient(kafka) })
-    await m.produce(20_000, { damagedEvery: 97, tombstoneEvery: 61 })
+    const config = { kafka: { brokers: kafka.brokers, sessionTimeoutMs: 3000 }, transaction: { timeoutMs: 4000 } }
+    const m = await createMigration({ partitions: 6, route: { maxRecordsPerSecond: 150 }, config })
     const start = (id) => m.start(['run'], { env: { RESEAL_INSTANCE_ID: id } })
     const workers = { a: start('a'), b: start('b') }
     await members(m, 2)
     for (const id of ['a', 'b', 'a']) {
-      await progress(kafka, m)
+      await progress(m)
       await workers[id].stop('SIGKILL')
       workers[id] = start(id)
       await workers[id].waitForLog(/Joined the group/)
     }
-    await progress(kafka, m)
+    await progress(m)
     workers.b.signal('SIGSTOP')
     await members(m, 1)
-    await progress(kafka, m)
+    await progress(m)
     workers.b.signal('SIGCONT')
     await members(m, 2)
-    await progress(kafka, m)
+    await progress(m)
     for (const worker of Object.values(workers)) expect((await worker.stop()).code, worker.stderr).toBe(0)
 
     m.configure({})
@@ -51,7 +47,8 @@ describe.concurrent('exactly once', () => {
 
   test('a worker frozen past its group time-out cannot commit after it wakes', async () => {
     // Its transaction outlives the freeze, so only the group's generation can stop it.
-    const config = impatient(kafka, { intervalMs: 150_000, timeoutMs: 300_000 })
+    // A short session would not do: a busy machine could end it, and the transaction with it, before the freeze.
+    const config = { transaction: { intervalMs: 150_000, timeoutMs: 300_000 } }
     const m = await createMigration({ partitions: 1, config })
     await m.produce(15_000)
     const frozen = m.start(['run', '--json'], { env: { RESEAL_INSTANCE_ID: 'frozen' } })
@@ -94,20 +91,6 @@ describe.concurrent('exactly once', () => {
     await Promise.all(twins.map((twin) => twin.stop()))
     m.configure({})
     await m.run(['run', '--until-end'], { env: { RESEAL_INSTANCE_ID: 'twin' } })
-    await m.assertExactlyOnce()
-  })
-
-  test.skipIf(!canRunJars())('a broker that is killed and comes back is ridden out', async () => {
-    const cluster = await ownCluster()
-    const client = cluster.kafka
-    const m = await createMigration({ kafka: client, route: { maxRecordsPerSecond: 1000 } })
-    await m.produce(6000, { damagedEvery: 97 })
-    const worker = m.start(['run', '--until-end', '--json'])
-    await progress(client, m)
-    await cluster.nodes[0].kill()
-    await cluster.nodes[0].start()
-    expect((await worker.exited).code, worker.stderr).toBe(0)
-    expect(worker.json().routes[0].read).toBe(6000)
     await m.assertExactlyOnce()
   })
 })

@@ -1,6 +1,11 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
 
-type Cleanup = () => unknown
+interface Failure {
+  message: string
+}
+
+/** It is given the test's failure, if there was one, and may add what it knows to the message. */
+type Cleanup = (failure?: Failure) => unknown
 
 // Vitest's own onTestFinished cannot tell concurrent tests apart unless each passes its context along.
 const scopes = new AsyncLocalStorage<Cleanup[]>()
@@ -10,11 +15,11 @@ export function onCleanup(cleanup: Cleanup): void {
   scopes.getStore()?.push(cleanup)
 }
 
-export async function withCleanup<T>(work: () => Promise<T>): Promise<T> {
+export async function withCleanup<T>(work: () => Promise<T>, failure?: () => Failure | undefined): Promise<T> {
   const cleanups: Cleanup[] = []
   try {
     return await scopes.run(cleanups, work)
   } finally {
-    for (const cleanup of cleanups.reverse()) await cleanup()
+    for (const cleanup of cleanups.reverse()) await cleanup(failure?.())
   }
 }

@@ -7,6 +7,9 @@ import { waitFor } from './wait.ts'
 
 export const BIN = fileURLToPath(new URL('../../dist/services/cli/bin.cjs', import.meta.url))
 
+/** A failed test's message ends with the logs of its processes, the latest first, until it is this long. */
+const MOST_EXPLAINED = 3000
+
 export interface CliOptions {
   readonly cwd?: string
   readonly env?: NodeJS.ProcessEnv
@@ -44,7 +47,12 @@ export class Reseal {
       this.#closed = true
       return this
     })
-    onCleanup(() => endProcess(this.child))
+    onCleanup((failure) => {
+      if (failure && failure.message.length < MOST_EXPLAINED) {
+        failure.message += `\n\nreseal ${args.join(' ')}, exit code ${this.code}:\n${this.stderr.slice(-1000)}`
+      }
+      return endProcess(this.child)
+    })
   }
 
   /** Null while it runs, and when a signal ended it. */

@@ -2,4 +2,4 @@ import { aroundAll, aroundEach } from 'vitest'
 import { withCleanup } from './cleanup.ts'
 
 aroundAll((runFile) => withCleanup(runFile))
-aroundEach((runTest) => withCleanup(runTest))
+aroundEach((runTest, { task }) => withCleanup(runTest, () => task.result?.errors?.[0]))

@@ -26,6 +26,11 @@ export function partitionKey({ topic, partition }: TopicPartition): string {
   return `${topic}:${partition}`
 }
 
+/** For a message. */
+export function placeOf({ topic, partition }: TopicPartition): string {
+  return `partition ${partition} of ${topic}`
+}
+
 export function groupBy<Item, Key>(items: Iterable<Item>, keyOf: (item: Item) => Key): Map<Key, Item[]> {
   const groups = new Map<Key, Item[]>()
   for (const item of items) {

@@ -28,6 +28,14 @@ export function readStructs<Item>(reply: Decoder, read: () => Item): Item[] {
   })
 }
 
+/** Reads `[topic [partition ...]]`. `read` takes over after each partition's number. */
+export function readPartitions<Item>(reply: Decoder, read: (at: TopicPartition) => Item): Item[] {
+  return readStructs(reply, () => {
+    const topic = reply.readUVarIntString() ?? ''
+    return readStructs(reply, () => read({ topic, partition: reply.readInt32() }))
+  }).flat()
+}
+
 export function skipTags(reply: Decoder): void {
   for (let tags = reply.readUVarInt(); tags > 0; tags--) {
     reply.readUVarInt()

@@ -6,7 +6,7 @@
 import Decoder from 'kafkajs/src/protocol/decoder.js'
 import Encoder from 'kafkajs/src/protocol/encoder.js'
 import type { Call, TopicPartition } from './call.ts'
-import { NO_TAGS, readStructs, writePartitions } from './compact.ts'
+import { NO_TAGS, readPartitions, readStructs, writePartitions } from './compact.ts'
 import type { PartitionAnswer } from './produce.ts'
 
 export interface PartitionProducers extends PartitionAnswer {
@@ -24,18 +24,14 @@ export function describeProducersCall(partitions: readonly TopicPartition[]): Ca
 function decode(payload: Buffer): PartitionProducers[] {
   const reply = new Decoder(payload)
   reply.forward(4)
-  const topics = readStructs(reply, () => {
-    const topic = reply.readUVarIntString() ?? ''
-    return readStructs(reply, () => {
-      const answer = { topic, partition: reply.readInt32(), errorCode: reply.readInt16() }
-      reply.readUVarIntString()
-      const producers = readStructs(reply, () => {
-        const producerId = String(reply.readInt64())
-        reply.forward(20)
-        return { producerId, openAt: Number(reply.readInt64()) }
-      })
-      return { ...answer, producers }
+  return readPartitions(reply, (at) => {
+    const errorCode = reply.readInt16()
+    reply.readUVarIntString()
+    const producers = readStructs(reply, () => {
+      const producerId = String(reply.readInt64())
+      reply.forward(20)
+      return { producerId, openAt: Number(reply.readInt64()) }
     })
+    return { ...at, errorCode, producers }
   })
-  return topics.flat()
 }

@@ -5,7 +5,7 @@
 import Decoder from 'kafkajs/src/protocol/decoder.js'
 import Encoder from 'kafkajs/src/protocol/encoder.js'
 import type { Call, TopicPartition } from './call.ts'
-import { NO_TAGS, readStructs, writePartitions } from './compact.ts'
+import { NO_TAGS, readPartitions, writePartitions } from './compact.ts'
 
 export interface GroupOffset extends TopicPartition {
   readonly offset: number
@@ -32,14 +32,10 @@ export function offsetFetchCall(
 function decode(payload: Buffer): OffsetFetchReply {
   const reply = new Decoder(payload)
   reply.forward(4)
-  const topics = readStructs(reply, () => {
-    const topic = reply.readUVarIntString() ?? ''
-    return readStructs(reply, () => {
-      const partition = reply.readInt32()
-      const offset = Number(reply.readInt64())
-      reply.forward(4)
-      return { topic, partition, offset, metadata: reply.readUVarIntString() ?? '', errorCode: reply.readInt16() }
-    })
+  const partitions = readPartitions(reply, (at) => {
+    const offset = Number(reply.readInt64())
+    reply.forward(4)
+    return { ...at, offset, metadata: reply.readUVarIntString() ?? '', errorCode: reply.readInt16() }
   })
-  return { partitions: topics.flat(), errorCode: reply.readInt16() }
+  return { partitions, errorCode: reply.readInt16() }
 }

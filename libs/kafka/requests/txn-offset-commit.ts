@@ -6,7 +6,7 @@
 import Decoder from 'kafkajs/src/protocol/decoder.js'
 import Encoder from 'kafkajs/src/protocol/encoder.js'
 import { byTopic, type Call } from './call.ts'
-import { NO_TAGS, readStructs, writeStructs } from './compact.ts'
+import { NO_TAGS, readPartitions, writeStructs } from './compact.ts'
 import type { GroupOffset } from './offset-fetch.ts'
 import type { PartitionAnswer } from './produce.ts'
 
@@ -43,9 +43,5 @@ export function txnOffsetCommitCall(
 function decode(payload: Buffer): PartitionAnswer[] {
   const reply = new Decoder(payload)
   reply.forward(4)
-  const topics = readStructs(reply, () => {
-    const topic = reply.readUVarIntString() ?? ''
-    return readStructs(reply, () => ({ topic, partition: reply.readInt32(), errorCode: reply.readInt16() }))
-  })
-  return topics.flat()
+  return readPartitions(reply, (at) => ({ ...at, errorCode: reply.readInt16() }))
 }
