@@ -3,6 +3,8 @@ import type { Logger } from '../../libs/telemetry/log.ts'
 
 /** Long enough for the workers' last commit and the last export, and short enough to exit within 5 s. */
 const PATIENCE_MS = 4600
+/** Work that the pool has only just taken on, such as a look at the keyset file, is not stuck. */
+const STUCK_MS = 200
 const POLL_MS = 20
 /** Node's names for what its thread pool does, and may never finish: reading a pipe, say, or looking up a host. */
 const POOLED = /^(FSReq|GetAddrInfo)/
@@ -32,10 +34,18 @@ export class Shutdown {
   }
 
   private async outwait(signal: NodeJS.Signals): Promise<void> {
-    const deadline = performance.now() + PATIENCE_MS
-    const isBusy = (): boolean => process.getActiveResourcesInfo().some((kind) => POOLED.test(kind))
-    while ((this.hasWorkers || isBusy()) && performance.now() < deadline) await sleep(POLL_MS)
+    await waitWhile(() => this.hasWorkers || isPoolBusy(), PATIENCE_MS)
+    await waitWhile(isPoolBusy, STUCK_MS)
     // An exit would wait for the pool. The signal's own action does not.
-    if (isBusy()) process.removeAllListeners(signal).kill(process.pid, signal)
+    if (isPoolBusy()) process.removeAllListeners(signal).kill(process.pid, signal)
   }
+}
+
+function isPoolBusy(): boolean {
+  return process.getActiveResourcesInfo().some((kind) => POOLED.test(kind))
+}
+
+async function waitWhile(condition: () => boolean, mostMs: number): Promise<void> {
+  const deadline = performance.now() + mostMs
+  while (condition() && performance.now() < deadline) await sleep(POLL_MS)
 }
