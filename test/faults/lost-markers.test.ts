@@ -1,6 +1,6 @@
 // Kafka 4.3 and 4.4 drop the marker of a transaction that ends while one of its partitions has no leader.
 import { beforeAll, describe, expect, test } from 'vitest'
-import { kafkaVersion } from '../../deploy/kafka/index.ts'
+import { FRUGAL_JVM, kafkaClassPath, kafkaVersion, runTool } from '../../deploy/kafka/index.ts'
 import { createMigration, waitFor } from '../support/index.ts'
 import { proxiedCluster } from './proxy.ts'
 
@@ -44,6 +44,18 @@ async function instanceAwayFrom(m, broker) {
   }
 }
 
+/** What the manual says to do once a commit is lost for good. */
+async function replayWhatIsMissing(m) {
+  const before = await m.run(['verify', '--json'])
+  expect(before.code, before.stderr).toBe(4)
+  const { listed } = before.json().routes[0]
+  const [start, end] = [listed[0].source, listed.at(-1).source + 1].map((offset) => `${listed[0].partition}:${offset}`)
+  const replay = await m.run(['replay', '--start', start, '--end', end, '--into', m.to, '--allow-duplicates'])
+  expect(replay.code, replay.stderr).toBe(0)
+  expect((await m.run(['verify'])).stdout).toContain('No differences')
+  expect(await cluster.kafka.read(m.to)).toHaveLength(297)
+}
+
 describe.runIf(/^4\.[34]\./.test(kafkaVersion()))('a marker that Kafka drops', () => {
   beforeAll(async () => {
     cluster = await proxiedCluster(3, {
@@ -69,7 +81,7 @@ describe.runIf(/^4\.[34]\./.test(kafkaVersion()))('a marker that Kafka drops', (
     expect(stderr).toContain(`Its ${verdict.toLowerCase()} marker was sent again`)
   })
 
-  test('is not guessed at once Kafka has forgotten the verdict', async () => {
+  test('is not guessed at once Kafka has forgotten the verdict, and the printed steps mend it', async () => {
     const { m, id, node, worker, start } = await endWhileDown('output', 'Commit')
     await worker.stop('SIGKILL')
     await cluster.kafka.begin({ id })
@@ -78,5 +90,27 @@ describe.runIf(/^4\.[34]\./.test(kafkaVersion()))('a marker that Kafka drops', (
     expect(code, stderr).toBe(1)
     const [open] = (await cluster.kafka.offsets(m.to)).filter(({ stable, end }) => stable < end)
     expect(stderr).toContain(`abort --topic ${m.to} --partition ${open.partition} --start-offset ${open.stable}`)
+
+    const args = /Run: kafka-transactions.sh (.*)/.exec(stderr)[1].split(' ')
+    const tool = ['-cp', await kafkaClassPath(kafkaVersion()), 'org.apache.kafka.tools.TransactionsCommand']
+    await runTool('java', [...FRUGAL_JVM, ...tool, '--bootstrap-server', cluster.brokers.join(), ...args])
+    expect((await start().exited).code).toBe(0)
+    await replayWhatIsMissing(m)
+  })
+
+  test('is reported as lost when its repair is aborted', async () => {
+    const { m, id, node, worker, start } = await endWhileDown('output', 'Commit')
+    await worker.stop('SIGKILL')
+    await node.start()
+    const holding = cluster.proxy.hold('EndTxn', 'request')
+    const successor = start()
+    const repair = await holding
+    // A new epoch aborts it, as a time-out would.
+    await cluster.kafka.begin({ id })
+    repair.release()
+    expect((await successor.exited).code).toBe(1)
+    expect(successor.stderr).toContain('may have aborted that transaction since')
+    expect((await start().exited).code).toBe(0)
+    await replayWhatIsMissing(m)
   })
 })
