@@ -59,7 +59,7 @@ function succeed(result: number, what: string): void {
 }
 
 /** The collector may free a buffer that is known only by its address, even while a local variable names it. */
-const held = new Set<Region[]>()
+const held: Region[][] = []
 
 class Region {
   private readonly memory: ArrayBufferLike
@@ -86,12 +86,12 @@ class Region {
 
 function holding(library: Library, views: ArrayBufferView[], work: (regions: Region[]) => void): void {
   const regions = views.map((view) => new Region(library, view))
-  held.add(regions)
+  held.push(regions)
   try {
     work(regions)
   } finally {
     for (const region of regions) region.release()
-    held.delete(regions)
+    held.pop()
     // The queue belongs to the thread, and Node would take our entries for its next TLS call's.
     library.clearErrors()
   }

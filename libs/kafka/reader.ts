@@ -231,9 +231,9 @@ export class Reader {
       const { topic, partition, logEnd } = follow
       try {
         if (set.batches.length > 0) {
-          for (const run of this.decoder.runs(set)) {
-            follow.handedOut = run.nextOffset
-            yield { ...run, topic, partition, logEnd, fetched }
+          for (const { records, nextOffset } of this.decoder.runs(set)) {
+            follow.handedOut = nextOffset
+            yield { records, nextOffset, topic, partition, logEnd, fetched }
           }
         }
         if (fault && fault.offset < set.to) throw fault

@@ -63,7 +63,7 @@ export class Transaction {
     const key = partitionKey(at)
     let writer = this.writers.get(key)
     if (writer === undefined) {
-      writer = new PartitionWriter(maxBytes, (batch) => this.full.push({ ...at, batch }))
+      writer = new PartitionWriter(maxBytes, (batch) => this.full.push({ batch, ...at }))
       this.writers.set(key, writer)
     }
     return writer

@@ -9,8 +9,10 @@ export interface Job {
   readonly isRedrive: boolean
 }
 
+export type Operation = 'receive' | 'process' | 'send'
+
 /** What OpenTelemetry's messaging conventions ask of a span or a metric. */
-export function messaging(operation: 'receive' | 'process' | 'send', topic: string, group: string): Attributes {
+export function messaging(operation: Operation, topic: string, group: string): Attributes {
   return {
     'messaging.system': 'kafka',
     'messaging.operation.name': operation,

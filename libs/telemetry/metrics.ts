@@ -1,7 +1,7 @@
 import type { Attributes } from '@opentelemetry/api'
 import { NONCE_BUDGET } from '../envelope/index.ts'
 import { FAILURE_REASONS } from '../errors/index.ts'
-import { type Job, messaging } from './conventions.ts'
+import { type Job, messaging, type Operation } from './conventions.ts'
 import type { Interval, RouteWork, TransactionEvent, WorkerEvent } from './events.ts'
 import type { Health } from './health.ts'
 import { Registry } from './registry.ts'
@@ -35,7 +35,9 @@ export function createMetrics({ group, isRedrive, routes, health, lag }: MetricS
   const registry = new Registry()
   const counter = registry.counter.bind(registry)
   const ofGroup = { consumer_group: group }
-  const ofRoute = (route: string): Attributes => ({ ...ofGroup, route })
+  const ofRoute = (route: string): Attributes => ({ consumer_group: group, route })
+  const ofOperation = (route: string, operation: Operation, topic: string): Attributes =>
+    Object.assign(messaging(operation, topic, group), ofRoute(route))
 
   const consumed = counter('messaging.client.consumed.messages', '{message}', 'Input records, once committed.')
   const sent = counter(
@@ -77,16 +79,15 @@ export function createMetrics({ group, isRedrive, routes, health, lag }: MetricS
   )
 
   function countMessages(route: MetricSources['routes'][number], read: number, output: number, failed: number): void {
-    const labels = ofRoute(route.from)
-    consumed(read, { ...messaging('receive', route.from, group), ...labels })
-    sent(output, { ...messaging('send', route.to, group), ...labels })
-    if (!isRedrive) sent(failed, { ...messaging('send', route.deadLetter, group), ...labels })
+    consumed(read, ofOperation(route.from, 'receive', route.from))
+    sent(output, ofOperation(route.from, 'send', route.to))
+    if (!isRedrive) sent(failed, ofOperation(route.from, 'send', route.deadLetter))
   }
 
   function countRoute(work: RouteWork): void {
     const labels = ofRoute(work.from)
     countMessages(work, work.read, work.sealed + work.tombstones, work.deadLettered)
-    processing(secondsOf(work.process), { ...messaging('process', work.from, group), ...labels })
+    processing(secondsOf(work.process), ofOperation(work.from, 'process', work.from))
     bytesIn(work.bytesIn, labels)
     bytesOut(work.bytesOut, labels)
     tombstones(work.tombstones, labels)

@@ -52,7 +52,7 @@ export function createComparer(settings: TransformSettings, keys: Keys): Compare
     async input(records) {
       const { count, failures, plaintexts, fieldMatches } = await decryptor.decrypt(records)
       const joined = decryptor.anatomy.join(records, count, plaintexts, failures, counted)
-      return { ...comparable(count, joined, failures), fieldMatches }
+      return { fieldMatches, ...comparable(count, joined, failures) }
     },
 
     output(records) {

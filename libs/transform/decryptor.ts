@@ -84,7 +84,7 @@ export class Decryptor {
     }
     const plaintexts = pieces.map((own, part) => own.surviving(read[part], count, failures))
     const fieldMatches = plaintexts.filter((_, part) => isListed(this.parts[part])).map((spans) => spans.count)
-    return { ...tally, count, pieces, plaintexts, fieldMatches }
+    return { count, pieces, plaintexts, fieldMatches, ...tally }
   }
 
   private async finishFirstRecord(records: Records, part: number, pieces: Pieces, begun: Spans, tally: Tally) {

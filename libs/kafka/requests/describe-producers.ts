@@ -32,6 +32,6 @@ function decode(payload: Buffer): PartitionProducers[] {
       reply.forward(20)
       return { producerId, openAt: Number(reply.readInt64()) }
     })
-    return { ...at, errorCode, producers }
+    return { errorCode, producers, ...at }
   })
 }

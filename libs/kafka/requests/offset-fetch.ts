@@ -35,7 +35,7 @@ function decode(payload: Buffer): OffsetFetchReply {
   const partitions = readPartitions(reply, (at) => {
     const offset = Number(reply.readInt64())
     reply.forward(4)
-    return { ...at, offset, metadata: reply.readUVarIntString() ?? '', errorCode: reply.readInt16() }
+    return { offset, metadata: reply.readUVarIntString() ?? '', errorCode: reply.readInt16(), ...at }
   })
   return { partitions, errorCode: reply.readInt16() }
 }

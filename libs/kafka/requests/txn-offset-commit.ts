@@ -43,5 +43,5 @@ export function txnOffsetCommitCall(
 function decode(payload: Buffer): PartitionAnswer[] {
   const reply = new Decoder(payload)
   reply.forward(4)
-  return readPartitions(reply, (at) => ({ ...at, errorCode: reply.readInt16() }))
+  return readPartitions(reply, (at) => ({ errorCode: reply.readInt16(), ...at }))
 }
