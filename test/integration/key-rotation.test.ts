@@ -7,7 +7,6 @@ test('two workers ride out a bad keyset file and change keys under live traffic,
   const m = await createMigration({ partitions: 4 })
   const file = join(m.folder, 'keyset.json')
   const workers = ['a', 'b'].map((id) => m.start(['run'], { env: { RESEAL_INSTANCE_ID: id } }))
-  const caughtUp = () => waitFor('no lag', async () => (await kafka.lag(m.group, m.from)) === 0)
   async function underTraffic<Result>(step: Promise<Result>): Promise<Result> {
     let done = false
     const settled = step.finally(() => {
@@ -21,14 +20,14 @@ test('two workers ride out a bad keyset file and change keys under live traffic,
   await underTraffic(waitFor('both workers', async () => (await kafka.describeGroup(m.group)).members.length === 2))
   writeFileSync(file, '{"primaryKeyId":')
   await bothLog(/old keys stay in force/)
-  await caughtUp()
+  await m.caughtUp()
 
   writeFileSync(file, JSON.stringify(m.keyset))
   const { keyId } = (await underTraffic(m.run(['keys', 'add', file, '--type', 'xaes-256-gcm', '--json']))).json()
   await underTraffic(m.run(['keys', 'promote', file, String(keyId)]))
   await bothLog((line) => line.primaryKeyId === keyId)
   await m.produce(20)
-  await caughtUp()
+  await m.caughtUp()
   expect((await Promise.all(workers.map((worker) => worker.stop()))).map(({ code }) => code)).toEqual([0, 0])
 
   const { output } = await m.assertExactlyOnce({ keyset: JSON.parse(readFileSync(file, 'utf8')) })

@@ -59,7 +59,7 @@ describe.concurrent('reseal dlq redrive', () => {
     ]
     await kafka.produce(m.from, [old('updated'), old('deleted'), old('current'), old('twice'), ...newer])
     const worker = m.start(['run'])
-    await waitFor('no lag', async () => (await kafka.lag(m.group, m.from)) === 0)
+    await m.caughtUp()
     m.configure({ route: both })
     const refused = await m.run(['dlq', 'redrive'])
     expect(refused.code).toBe(1)

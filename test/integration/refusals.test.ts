@@ -60,7 +60,7 @@ describe.concurrent('reseal run refuses, naming the fix', () => {
       await kafka.deleteGroup(m.group)
     }
     const worker = m.start(['run', ...flags])
-    await waitFor('no lag', async () => (await kafka.lag(m.group, m.from)) === 0)
+    await m.caughtUp()
     await loseCheckpoint(m, worker)
     expect((await worker.exited).code, worker.stderr).toBe(2)
     expect(worker.stderr).toContain('--start 0:33,1:33,2:33')
@@ -75,7 +75,7 @@ describe.concurrent('reseal run refuses, naming the fix', () => {
     await worker.waitForLog(/Joined the group/)
     await loseCheckpoint(m, worker)
     await m.produce(1)
-    await waitFor('no lag', async () => (await kafka.lag(m.group, m.from)) === 0)
+    await m.caughtUp()
     expect(await kafka.read(m.to)).toHaveLength(1)
   })
 

@@ -57,7 +57,7 @@ describe.concurrent('reseal replay', () => {
     expect(all.sort()).toEqual(
       Array.from({ length: 3000 }, (_, index) => `${index % 3}:${Math.floor(index / 3)}`).sort(),
     )
-    await waitFor('the live worker', async () => (await kafka.lag(m.group, m.from)) === 0)
+    await m.caughtUp()
     await m.assertExactlyOnce()
   })
 

@@ -12,8 +12,6 @@ import {
   waitFor,
 } from '../support/index.ts'
 
-const caughtUp = (m) => waitFor('no lag', async () => (await kafka.lag(m.group, m.from)) === 0)
-
 describe.concurrent('reseal run', () => {
   test('a backlog is migrated once, into topics made to fit, and a second run adds nothing', async () => {
     const topicConfigs = { 'retention.ms': 86_400_000, 'max.message.bytes': 200_000 }
@@ -57,7 +55,7 @@ describe.concurrent('reseal run', () => {
     )
     await kafka.addPartitions(m.from, 4)
     await kafka.produce(m.from, legacyOrders(40, { partitions: 4, first: 10 }))
-    await caughtUp(m)
+    await m.caughtUp()
     const { output } = await m.assertExactlyOnce()
     expect(output).toHaveLength(40)
 
@@ -93,7 +91,7 @@ describe.concurrent('reseal run', () => {
     good.configure({ config: { routes } })
     await bad.produce(200)
     const worker = good.start(['run'])
-    await caughtUp({ group: good.group, from: bad.from })
+    await good.caughtUp(bad.from)
     await bad.produce(3000, { password: 'changed' })
     await worker.waitForLog(/halted at partition 0, offset 200/)
     await good.produce(300)
@@ -167,7 +165,7 @@ describe.concurrent('reseal run', () => {
     await Promise.all([slow.produce(5000), fast.produce(5000)])
     const started = Date.now()
     const worker = fast.start(['run', '--json'])
-    await caughtUp(fast)
+    await fast.caughtUp()
     await waitFor('the slow route to move', async () => (await kafka.lag(fast.group, slow.from)) < 5000)
     await worker.stop()
     expect(worker.json().routes[0].read).toBeLessThanOrEqual(3 + (20 * (Date.now() - started)) / 1000)

@@ -283,7 +283,7 @@ describe.concurrent('verify', () => {
       expect(run.code, run.stdout + run.stderr).toBe(0)
       return run.json<VerifyReport>().routes[0]
     }
-    await waitFor('the migration', async () => (await kafka.lag(m.group, m.from)) === 0)
+    await m.caughtUp()
     await compact(m.to)
     expect((await verified()).records.compacted).toBeGreaterThanOrEqual(3)
     await compact(m.from)

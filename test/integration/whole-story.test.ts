@@ -21,7 +21,6 @@ test('a live topic with two passwords is migrated, repaired and proved, and its 
     expect(done.code, done.stdout + done.stderr).toBe(0)
     return done.json<Result>()
   }
-  const caughtUp = () => waitFor('the migration', async () => (await kafka.lag(m.group, m.from)) === 0)
   const billing = uniqueName('billing')
 
   // The consumer stops in the midst of records that the first recipe cannot read.
@@ -66,7 +65,7 @@ test('a live topic with two passwords is migrated, repaired and proved, and its 
   const plan = await run<CutoverPlan>('cutover', '--group', billing, '--apply', '--force')
   const member = await kafka.join(billing, m.to)
   await stopTraffic()
-  await caughtUp()
+  await m.caughtUp()
   const { input } = await m.assertExactlyOnce({
     plaintextOf: (value) => legacyDecrypt(value) ?? legacyDecrypt(value, { password: OLD_PASSWORD }),
   })

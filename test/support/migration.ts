@@ -9,6 +9,7 @@ import { uniqueName } from './names.ts'
 import type { NewRecord } from './records.ts'
 import { scratchFolder } from './scratch.ts'
 import { newKeyset, type TinkKeyset } from './tink.ts'
+import { waitFor } from './wait.ts'
 
 /** Reads what `legacyEncrypt` writes by default. */
 export const RECIPE = {
@@ -43,6 +44,8 @@ export interface Migration extends RouteNames {
   produce(count: number, options?: OrderOptions): Promise<void>
   start(args: readonly string[], options?: CliOptions): Reseal
   run(args: readonly string[], options?: CliOptions): Promise<Reseal>
+  /** Until the group has committed all of the input, or of another route's. */
+  caughtUp(from?: string): Promise<unknown>
   assertExactlyOnce(expectation?: Partial<Expectation & RouteNames>): Promise<RouteRecords>
 }
 
@@ -74,6 +77,7 @@ export async function createMigration(options: MigrationOptions = {}): Promise<M
       produced += count
       await kafka.produce(route.from, legacyOrders(count, { partitions, first, ...orders }))
     },
+    caughtUp: (from = route.from) => waitFor('no lag', async () => (await kafka.lag(group, from)) === 0),
     assertExactlyOnce: (expectation) => assertExactlyOnce(kafka, { ...route, group, keyset, ...expectation }),
   }
 }

@@ -51,7 +51,7 @@ export class PartitionTally {
   }
 
   get deadLettered(): number {
-    return this.failures.reduce((total, count) => total + count, 0)
+    return sum(this.failures, (count) => count)
   }
 
   checkpoint(): Checkpoint {
