@@ -10,7 +10,8 @@ import { PartPlaintextCheck } from './part-check.ts'
  *
  * 1. Each plaintext is given a form, such as JSON, text or noise (classifier.ts).
  * 2. Each IV that a recipe took from the front of a value is tested for being the first block of the ciphertext instead
- *    (false-iv-detector.ts and outside-iv-detector.ts). A fixed IV is doubted if the records carry one (unused-iv-detector.ts).
+ *    (false-iv-detector.ts and outside-iv-detector.ts). A fixed IV is doubted if the records carry one
+ *    (unused-iv-detector.ts), or if binary plaintexts start with noise (random-start-detector.ts).
  * 3. At the end, the counts of a part's forms are compared with each other to decide which are suspect (rules.ts).
  *
  * A plaintext that an AEAD tag has authenticated is never suspect.

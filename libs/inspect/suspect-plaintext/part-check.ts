@@ -8,6 +8,7 @@ import type { Suspicion } from '../suspicion.ts'
 import { PLAINTEXT_FORMS, PlaintextClassifier, type PlaintextForm } from './classifier.ts'
 import { FalseIvDetector } from './false-iv-detector.ts'
 import { OutsideIvDetector } from './outside-iv-detector.ts'
+import { RandomStartDetector } from './random-start-detector.ts'
 import { assuranceOf, type RecipeAssurance, weakestAssurance } from './recipe-assurance.ts'
 import { suspicionsOf } from './rules.ts'
 import { UnusedIvDetector } from './unused-iv-detector.ts'
@@ -32,7 +33,7 @@ const OPAQUE_RUN = { fall: 3, from: 48 }
 
 /**
  * Does the work of `SuspectPlaintextCheck` for one part of a route. It counts the forms of the part's plaintexts, and
- * passes what the recipes took for IVs to the two IV detectors.
+ * passes them to the detectors of a wrong IV.
  */
 export class PartPlaintextCheck {
   private readonly assurance: readonly RecipeAssurance[]
@@ -50,6 +51,7 @@ export class PartPlaintextCheck {
     Occurrences
   >
   private readonly unusedIvs: UnusedIvDetector
+  private readonly randomStarts: RandomStartDetector
   private seen = 0
   private paddingFailures = 0
   private failingScore = 0
@@ -65,6 +67,7 @@ export class PartPlaintextCheck {
     this.unusedIvs = new UnusedIvDetector(settings, usedHeaders)
     const { recipes, expect } = settings
     this.assurance = recipes.map(assuranceOf)
+    this.randomStarts = new RandomStartDetector(this.assurance)
     // `expect: gzip` verifies gzip's checksum, which leaves nothing to check here.
     this.weakest = expect === 'gzip' ? undefined : weakestAssurance(this.assurance)
     this.classifier = new PlaintextClassifier([undefined, 'text', 'json', 'gzip'].some((word) => word === expect))
@@ -114,6 +117,7 @@ export class PartPlaintextCheck {
       isBinary[piece] = mayLackStart[piece] - isText[piece]
     }
     this.unusedIvs.add(batch, part, isBinary)
+    this.randomStarts.add(batch, part, isBinary)
     if (recipes) await this.inspectIvs(batch, recipes, mayLackStart, isText)
   }
 
@@ -124,6 +128,7 @@ export class PartPlaintextCheck {
     return [
       ...suspicionsOf({ forms, paddingFailures, hasOpaqueRun, falseIvDetectors, outsideIvs }),
       ...this.unusedIvs.suspicions(),
+      ...this.randomStarts.suspicions(),
     ]
   }
 
