@@ -31,6 +31,13 @@ export interface Finding {
   readonly remedy: string
 }
 
+/** Adds to a finding the records of another one about the same place, if there is another. */
+export function mergeFindings(finding: Finding, other: Finding | undefined): Finding {
+  if (other === undefined) return finding
+  const positions = [finding.first, finding.last, other.first, other.last].sort(compareRecordPositions)
+  return { ...finding, count: finding.count + other.count, first: positions[0], last: positions[3] }
+}
+
 /** What a route's `accept` lists to overrule the finding, such as `legacy-remains:$.old.token`. */
 export function findingName({ kind, place }: Pick<Finding, 'kind' | 'place'>): string {
   return `${kind}:${place}`
@@ -62,4 +69,18 @@ export function locateFinding(finding: Finding): string {
 export function describeFinding(finding: Finding): string {
   const overrule = `If you have looked and it is as it should be, add ${JSON.stringify(findingName(finding))} to the route's accept.`
   return `${locateFinding(finding)}. ${finding.problem} ${finding.remedy} ${overrule}`
+}
+
+const MAX_NAMED_PLACES = 10
+
+/** Asks the user about what `Inspector.randomPlaces` returned. There is no note if that was nothing. */
+export function describeRandomPlaces(topic: string, places: readonly string[]): string[] {
+  if (places.length === 0) return []
+  const more = places.length > MAX_NAMED_PLACES ? ` and ${places.length - MAX_NAMED_PLACES} more` : ''
+  const name = JSON.stringify(findingName({ kind: 'legacy-remains', place: places[0] }))
+  return [
+    `${topic} has random bytes in ${places.slice(0, MAX_NAMED_PLACES).join(', ')}${more}. Hashes and ids look like ` +
+      'that, and so does ciphertext under a secret that the route lacks. Confirm that the old code did not encrypt ' +
+      `them. To leave a place out of this note, add its name, such as ${name}, to the route's accept.`,
+  ]
 }

@@ -3,6 +3,7 @@
 export {
   applyAccept,
   describeFinding,
+  describeRandomPlaces,
   FINDING_KINDS,
   type Finding,
   type FindingKind,

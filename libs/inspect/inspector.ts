@@ -1,7 +1,7 @@
 import { reasonName } from '../errors/index.ts'
 import { RecordFailures, type TransformSettings } from '../transform/index.ts'
 import { DroppedBytesCheck } from './dropped-bytes/index.ts'
-import type { Finding } from './finding.ts'
+import { type Finding, findingName } from './finding.ts'
 import { LegacyRemainsCheck } from './legacy-remains/index.ts'
 import type { DecryptedBatch, RecordCheck } from './record-check.ts'
 import { SuspectPlaintextCheck } from './suspect-plaintext/index.ts'
@@ -26,6 +26,15 @@ export class Inspector {
     const findings: Finding[] = []
     for (const check of this.checks) findings.push(...(await check.findings()))
     return findings
+  }
+
+  /**
+   * The places whose values are random bytes that could not be told from hashes. They are no obstacle, and the user is
+   * asked about them. Those that the route's `accept` names as `legacy-remains` are left out.
+   */
+  randomPlaces(accept: readonly string[] = []): string[] {
+    const places = this.checks.flatMap((check) => check.undecidedPlaces?.() ?? [])
+    return places.filter((place) => !accept.includes(findingName({ kind: 'legacy-remains', place })))
   }
 }
 

@@ -25,4 +25,6 @@ export interface RecordCheck {
   inspect(batch: DecryptedBatch): void | Promise<void>
   /** Called once, after the last batch. At most one finding for each kind and place. */
   findings(): Finding[] | Promise<Finding[]>
+  /** The places that may hold old ciphertext, with nothing to tell whether they do. Called after the last batch. */
+  undecidedPlaces?(): string[]
 }

@@ -3,7 +3,13 @@ import { sum } from '../counts/index.ts'
 import { createRecordKeyReader, findMissedDeletes } from '../deletes/index.ts'
 import { createBatchSealer } from '../envelope/index.ts'
 import { findIdentityProblems, type RouteSecrets } from '../identity/index.ts'
-import { applyAccept, createInspector, describeFinding, type ReviewedFindings } from '../inspect/index.ts'
+import {
+  applyAccept,
+  createInspector,
+  describeFinding,
+  describeRandomPlaces,
+  type ReviewedFindings,
+} from '../inspect/index.ts'
 import {
   type Cluster,
   committedRangesOfTopic,
@@ -48,6 +54,8 @@ export interface RouteCheckReport {
   readonly route: Route
   readonly rehearsal: Rehearsal
   readonly findings: ReviewedFindings
+  /** The places whose random bytes could not be told from hashes. A warning names them. */
+  readonly randomPlaces: readonly string[]
   /** What the records that would be copied take in the input's log and in the output's, as a broker counts it. */
   readonly storedBytes?: { readonly before: number; readonly after: number }
   /** How many offsets the group has yet to read. There may be fewer records than that. */
@@ -141,20 +149,26 @@ async function checkRoute(
   const keyReader = createRecordKeyReader(settings, keys)
   const deletes = await findMissedDeletes(cluster, { ...route, keyReader }, all ? undefined : [])
   const findings = applyAccept([...(await inspector.findings()), ...deletes.findings], route.accept)
+  const randomPlaces = inspector.randomPlaces(route.accept)
   const backlog = await backlogOf(cluster, group, logs)
 
   const problems = rehearsalProblems(route, rehearsal)
   const unmatched = problems.length === 0 ? unmatchedFields(route, rehearsal, all) : []
   const { keyId, spendsNonces } = createBatchSealer(keys.keyset)
   return {
-    report: { route, rehearsal, findings, storedBytes: await output?.finish(), backlog },
+    report: { route, rehearsal, findings, randomPlaces, storedBytes: await output?.finish(), backlog },
     identityProblems: identity.map(({ message, hint }) => `${message} ${hint}`),
     recordProblems: [
       ...problems,
       ...(all ? unmatched : []),
       ...findings.open.map((finding) => `${route.from}: ${describeFinding(finding)}`),
     ],
-    warnings: [...deletes.caveats, ...rehearsalWarnings(route, rehearsal), ...(all ? [] : unmatched)],
+    warnings: [
+      ...deletes.caveats,
+      ...rehearsalWarnings(route, rehearsal),
+      ...(all ? [] : unmatched),
+      ...describeRandomPlaces(route.from, randomPlaces),
+    ],
     budgetedKeyId: spendsNonces ? keyId : undefined,
   }
 }

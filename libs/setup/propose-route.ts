@@ -3,7 +3,14 @@ import { parseRoute, type Route } from '../config/index.ts'
 import type { Detection, GivenSecret, OffsetSpan } from '../detect/index.ts'
 import { createKeyset } from '../envelope/index.ts'
 import { ResealError } from '../errors/index.ts'
-import { applyAccept, createInspector, type Finding, findingName, locateFinding } from '../inspect/index.ts'
+import {
+  applyAccept,
+  createInspector,
+  describeRandomPlaces,
+  type Finding,
+  findingName,
+  locateFinding,
+} from '../inspect/index.ts'
 import { traitsOf, withSecrets } from '../legacy/index.ts'
 import type { SchemaFile } from '../registry/index.ts'
 import { SCHEMA_FORMATS } from '../schemas/index.ts'
@@ -44,7 +51,7 @@ export interface ProposedRoute {
   readonly settings: TransformSettings
   /** Its failures are what the route would leave as dead letters. */
   readonly rehearsal: Rehearsal
-  /** What `check` would say about those failures. */
+  /** What `check` would say about those failures, and about places that hold random bytes. */
   readonly warnings: readonly string[]
 }
 
@@ -71,12 +78,12 @@ export async function proposeRoute(
     const detection = await withSchemaExpect(await detectInTopic(sample, options), sample, options)
     if (!detection.route) return noRecipe(detection)
     const { keys, route, settings } = await completeRoute(detection.route, topic, options)
-    const { rehearsal, findings } = await rehearseAndInspect(route, settings, sample.batches)
+    const { rehearsal, findings, randomPlaces } = await rehearseAndInspect(route, settings, sample.batches)
     if (revisions < MAX_REVISIONS && (await sample.add(suspectRanges(rehearsal, findings)))) continue
 
     const problems = [...failureProblems(route, rehearsal), ...findingProblems(topic, findings)]
-    if (problems.length === 0)
-      return { detection, route: keys, settings, rehearsal, warnings: rehearsalWarnings(route, rehearsal) }
+    const warnings = [...rehearsalWarnings(route, rehearsal), ...describeRandomPlaces(topic, randomPlaces)]
+    if (problems.length === 0) return { detection, route: keys, settings, rehearsal, warnings }
     return { detection, reason: 'The config would not pass reseal check', problems }
   }
 }
@@ -170,7 +177,8 @@ async function rehearseAndInspect(route: Route, settings: TransformSettings, bat
   const inspector = createInspector(settings)
   const rehearser = new Rehearser({ transformer, inspector })
   await rehearser.rehearseSample(batches)
-  return { rehearsal: rehearser.result, findings: applyAccept(await inspector.findings(), route.accept).open }
+  const findings = applyAccept(await inspector.findings(), route.accept).open
+  return { rehearsal: rehearser.result, findings, randomPlaces: inspector.randomPlaces(route.accept) }
 }
 
 /** The offsets around the records that failed or had a finding. */

@@ -31,6 +31,8 @@ export interface RouteComparison {
   readonly comparison: ComparisonResult
   /** What the checks found that do not rely on the recipes being right: libs/inspect and libs/deletes. */
   readonly findings: readonly Finding[]
+  /** The places whose random bytes could not be told from hashes. They are no obstacle. */
+  readonly randomPlaces: readonly string[]
   /** The route's field paths that matched nothing in any record. */
   readonly unmatchedFields: readonly string[]
   readonly caveats: readonly string[]
@@ -72,6 +74,7 @@ export async function compareRoute(
     comparedUpTo: scopes.map(({ upTo }) => upTo),
     comparison,
     findings: [...(await inspector.findings()), ...deletes.findings],
+    randomPlaces: inspector.randomPlaces(route.accept),
     unmatchedFields: comparer.fieldPaths.filter((_, path) => records.read > 0 && !fieldMatches[path]),
     caveats: [...describeUnread(group, route.from, scopes), ...deletes.caveats],
   }

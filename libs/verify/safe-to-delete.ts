@@ -53,6 +53,8 @@ export interface RouteReport extends RouteTopics, DeletionEvidence {
   readonly obstacles: readonly Obstacle[]
   /** The findings that would be obstacles, but for the route's `accept`. */
   readonly accepted: readonly (Finding & { readonly name: string })[]
+  /** The places whose random bytes could not be told from hashes. They are no obstacle. */
+  readonly randomPlaces: readonly string[]
 }
 
 /**
@@ -71,7 +73,7 @@ export async function decideSafeToDelete(
   cluster: Cluster,
   group: string,
   route: RouteToVerify,
-  { comparedUpTo, comparison, findings, unmatchedFields }: RouteComparison,
+  { comparedUpTo, comparison, findings, randomPlaces, unmatchedFields }: RouteComparison,
   consumers: readonly InputConsumer[],
 ): Promise<RouteReport> {
   const { from, to, deadLetter } = route
@@ -90,7 +92,8 @@ export async function decideSafeToDelete(
     ...failedBackups,
   ]
   const accepted = reviewed.accepted.map((finding) => ({ name: findingName(finding), ...finding }))
-  return { from, to, deadLetter, listed, ...evidence, keys, safeToDelete: obstacles.length === 0, obstacles, accepted }
+  const safeToDelete = obstacles.length === 0
+  return { from, to, deadLetter, listed, ...evidence, keys, safeToDelete, obstacles, accepted, randomPlaces }
 }
 
 async function readLag(cluster: Cluster, from: string, comparedUpTo: readonly number[]): Promise<number> {

@@ -1,5 +1,6 @@
 import type { TrueRecord } from './content.ts'
 import { describeEra, type Era, pickEras, pickKeyScheme } from './eras.ts'
+import { Hashes } from './hashes.ts'
 import { type ConfigMistake, pickMistake } from './mistakes.ts'
 import { type Damage, Producer, type TopicShape } from './producer.ts'
 import { Random } from './random.ts'
@@ -51,9 +52,10 @@ export function generateHistory(seed: number, onBroker = false): History {
   const shape = pickShape(random, eras, incident)
   const password = () => random.bytes(24).toString('base64url')
   const secrets = { 'first.txt': password(), 'second.txt': password() }
-  const producer = new Producer(random, secrets, shape)
+  const hashes = new Hashes(seed)
+  const producer = new Producer(random, secrets, shape, hashes)
 
-  const description: string[] = []
+  const description = [hashes.describe()]
   const total = random.int(150, 500)
   const weights = eras.reduce((sum, { weight }) => sum + weight, 0)
   const damagedEra = !isCalm && random.chance(0.25) ? random.pick(eras) : undefined

@@ -1,5 +1,6 @@
 import { bytesOf, type Content, Encrypted, type TrueRecord } from './content.ts'
 import { type Era, FIELDS, type FieldPath } from './eras.ts'
+import type { Hashes } from './hashes.ts'
 import { isWellFormed, NOISE, order, PLAINTEXTS, type PlaintextName } from './plaintexts.ts'
 import type { Random } from './random.ts'
 import { encrypt, IV_HEADER, type Scheme, type Secrets } from './schemes.ts'
@@ -33,6 +34,7 @@ export class Producer {
     private readonly random: Random,
     private readonly secrets: Secrets,
     private readonly shape: TopicShape,
+    private readonly hashes: Hashes,
   ) {}
 
   write(era: Era, damage?: Damage): void {
@@ -46,6 +48,7 @@ export class Producer {
     this.headers = era.noise
       .filter((name) => HEADER_NOISE.includes(name))
       .map((name) => [`x-${name}`, Buffer.from(NOISE[name](random))])
+    this.headers.push(...this.hashes.nextHeaders())
     const value = isTombstone ? null : this.value(era, id, damage)
     if (era.header && !isTombstone) {
       const email = PLAINTEXTS.email.make(random, id, era.version)
@@ -65,7 +68,10 @@ export class Producer {
 
   private value(era: Era, id: number, damage?: Damage): Content {
     const { random } = this
-    const noise = Object.fromEntries(era.noise.map((name) => [name, NOISE[name](random)]))
+    const noise = {
+      ...Object.fromEntries(era.noise.map((name) => [name, NOISE[name](random)])),
+      ...this.hashes.nextMembers(),
+    }
     if (era.layout === 'fields') {
       const fields = era.fields.map((path, index) => this.field(path, era, id, index === 0 ? damage : undefined))
       return Object.assign({ id, type: 'order', ...noise }, ...fields)

@@ -38,12 +38,12 @@ export function recordsOf(list: readonly NewRecord[], firstOffset = 0): Records 
   }
 }
 
-/** The findings on a topic of `count` records, and how many of those the route could not read. */
+/** The findings and undecided places of a topic of `count` records, and how many of those the route could not read. */
 export async function inspectTopic(
   route: Route,
   count: number,
   recordAt: (offset: number) => NewRecord,
-): Promise<{ findings: Finding[]; failed: number }> {
+): Promise<{ findings: Finding[]; undecided: string[]; failed: number }> {
   const settings = settingsOf(route)
   const decryptor = new RecordDecryptor(settings, KEYS)
   const check = new LegacyRemainsCheck(settings)
@@ -56,7 +56,7 @@ export async function inspectTopic(
     failed += decrypted.failures.reasons.subarray(0, decrypted.count).filter(Boolean).length
     offset += decrypted.count
   }
-  return { findings: check.findings(), failed }
+  return { findings: check.findings(), undecided: check.undecidedPlaces(), failed }
 }
 
 export type Random = (size: number) => Buffer

@@ -109,6 +109,7 @@ describe('what the route copies', () => {
   test('a dead letter is not in the output, and is passed over', async () => {
     expect(await inspectTopic({}, 1, () => ({ key: old(EMAIL), value: 'damaged' }))).toEqual({
       findings: [],
+      undecided: [],
       failed: 1,
     })
   })

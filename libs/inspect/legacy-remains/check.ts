@@ -13,6 +13,8 @@ import { EvidenceByPlace } from './evidence-by-place.ts'
 import { KeyTrials } from './key-trials.ts'
 import { MemberNames } from './member-names.ts'
 import { OutputContents } from './output-contents.ts'
+import { PlaceSurvey } from './random-places/place-survey.ts'
+import { type RandomPlaces, reportRandomPlaces } from './random-places/report.ts'
 import { RecipeTrials } from './recipe-trials.ts'
 import { trialKeysOf } from './trial-keys.ts'
 
@@ -37,6 +39,7 @@ const CLOSER_LOOK_BITS = 20
  *    (plaintext-score.ts). `BlockLengths` recognises ciphertext under other secrets by its lengths.
  * 4. `CandidateLocator` works out the place, such as a JSON path, of each candidate that scored.
  * 5. `EvidenceByPlace` reports the places whose scores are higher than chance gives in a topic of this size.
+ * 6. `PlaceSurvey` looks at whole places in some of the records, for random bytes that no secret decrypts.
  *
  * Trying everything on every candidate would be too slow, so `ContextCounters` decides how much effort each one gets.
  */
@@ -53,18 +56,22 @@ export class LegacyRemainsCheck implements RecordCheck {
     drain: () => this.tryKeys(),
   })
   private readonly recipeTrials: RecipeTrials
+  private readonly survey: PlaceSurvey
   private keyTrials: KeyTrials | undefined
   /**
    * Candidates that `KeyTrials` has finished with, and that either scored or still have to go through `RecipeTrials`.
    */
   private kept: CiphertextCandidate[] = []
   private recordsSeen = 0
+  /** The number of the latest record that had one of the first tokens of a context. */
+  private lastWithEarlyToken = 0
   private expectsShortTokens: boolean
 
   constructor(settings: TransformSettings) {
     this.recipes = [...new Set(partsOf(settings).flatMap(({ recipes }) => recipes))]
     this.contents = new OutputContents(settings)
     this.recipeTrials = new RecipeTrials(this.recipes)
+    this.survey = new PlaceSurvey(this.recipes, this.names)
     this.expectsShortTokens = this.recipes.some(writesShortTokens)
   }
 
@@ -72,13 +79,20 @@ export class LegacyRemainsCheck implements RecordCheck {
     const { search, contents } = this
     this.keyTrials ??= new KeyTrials(await trialKeysOf(this.recipes))
     this.recipeTrials.addBudgetFor(batch.count)
-    const searchOnly = (content: SearchedContent) => search.search(content)
+    const searchOnly = (content: SearchedContent) => {
+      const { earlyTokens } = this.contexts
+      search.search(content)
+      if (this.contexts.earlyTokens !== earlyTokens) this.lastWithEarlyToken = this.recordsSeen
+      // A place that is new to the topic is surveyed even outside the sample. So is the next record, or a few odd
+      // values among ordinary ones would seem to stand in a row.
+      if (this.recordsSeen - this.lastWithEarlyToken <= 1) this.addToSurvey(batch, content)
+    }
     const searchClosely = (content: SearchedContent) => {
       search.search(content)
       const tree = this.locator.treeOf(content)
-      if (tree === undefined) return
-      for (const { position, bytes } of binaryValuesIn(content.bytes, tree))
+      for (const { position, bytes } of tree ? binaryValuesIn(content.bytes, tree) : [])
         search.searchDecoded(content, position, bytes)
+      this.addToSurvey(batch, content)
     }
     await contents.startBatch(batch)
     let lastWithoutHeaderCandidates = -1
@@ -103,8 +117,25 @@ export class LegacyRemainsCheck implements RecordCheck {
   }
 
   findings(): Finding[] {
+    return [...this.provenFindings(), ...this.randomPlaces().findings]
+  }
+
+  undecidedPlaces(): string[] {
+    return this.randomPlaces().undecided
+  }
+
+  private randomPlaces(): RandomPlaces {
+    return reportRandomPlaces(this.survey, this.names, this.provenFindings())
+  }
+
+  /** The findings that rest on a secret, a known form, the lengths of values or a schema. */
+  private provenFindings(): Finding[] {
     const found = this.places.findings()
     return [...found, ...this.contents.findings().filter(({ place }) => !found.some((one) => one.place === place))]
+  }
+
+  private addToSurvey({ partition, records }: DecryptedBatch, content: SearchedContent): void {
+    this.survey.add(content, this.locator.treeOf(content), { partition, offset: records.offsets[content.record] })
   }
 
   private tryKeys(): void {

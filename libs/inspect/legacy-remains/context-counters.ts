@@ -51,6 +51,8 @@ export class ContextCounters {
    * happen if those candidates turn out to be ciphertext.
    */
   needsResults = false
+  /** How many tokens have been among the first of their context. */
+  earlyTokens = 0
   private usedContexts = 0
   private totalTrials = 0
 
@@ -76,6 +78,7 @@ export class ContextCounters {
   effortFor(context: number): Effort {
     const seen = this.tokens[context]
     this.tokens[context] = (seen + 1) & 0x3fffffff
+    if (seen < EVERYTHING.first) this.earlyTokens++
     if (this.closeLooksLeft[context] > 0) {
       if (--this.closeLooksLeft[context] === RESULTS_MARGIN) this.needsResults = true
       return EFFORT.everything

@@ -19,7 +19,7 @@ export function checkReportJson({
   return {
     ok: problems.length === 0,
     all,
-    routes: routes.map(({ route: { from, to }, backlog, rehearsal, findings, storedBytes }) => {
+    routes: routes.map(({ route: { from, to }, backlog, rehearsal, findings, randomPlaces, storedBytes }) => {
       const { sampled, sealed, tombstones, failed, failures, bytes, recipes, fields } = rehearsal
       const reasons = Object.fromEntries(Object.entries(failures).map(([reason, { count }]) => [reason, count]))
       const counts = { recipes: Object.fromEntries(recipes), fields: Object.fromEntries(fields) }
@@ -37,6 +37,7 @@ export function checkReportJson({
         bytes,
         storedBytes,
         ...found,
+        randomPlaces,
       }
     }),
     topicsToCreate: missing,

@@ -1,6 +1,6 @@
 import { printable } from '../../../libs/bytes/index.ts'
 import { formatCount } from '../../../libs/counts/index.ts'
-import { locateFinding } from '../../../libs/inspect/index.ts'
+import { describeRandomPlaces, locateFinding } from '../../../libs/inspect/index.ts'
 import type { RouteReport, VerifyReport } from '../../../libs/verify/index.ts'
 import { DIFFERENCE_KINDS } from '../../../libs/verify/index.ts'
 import { formatTable, paint } from '../io/output.ts'
@@ -74,10 +74,13 @@ function formatFindings({ from, to, records, differences, listed, keys }: RouteR
   return lines.join('\n')
 }
 
-function formatVerdict({ from, safeToDelete, obstacles, accepted }: RouteReport): string {
-  const overruled = accepted.map((finding) => `Accepted in the config: ${printable(locateFinding(finding))}.`)
+function formatVerdict({ from, safeToDelete, obstacles, accepted, randomPlaces }: RouteReport): string {
+  const remarks = [
+    ...describeRandomPlaces(from, randomPlaces).map((note) => `${paint('yellow', 'Note:')} ${printable(note)}`),
+    ...accepted.map((finding) => `Accepted in the config: ${printable(locateFinding(finding))}.`),
+  ]
   if (safeToDelete)
-    return [...overruled, paint('green', `${from} is safe to delete, once nothing writes to it.`)].join('\n')
+    return [...remarks, paint('green', `${from} is safe to delete, once nothing writes to it.`)].join('\n')
   const reasons = obstacles.map(({ message }) => `  - ${printable(message)}`)
-  return [...overruled, paint('yellow', `${from} is not safe to delete:`), ...reasons].join('\n')
+  return [...remarks, paint('yellow', `${from} is not safe to delete:`), ...reasons].join('\n')
 }
