@@ -5,7 +5,7 @@ import { inspectTopic, lookalikes, old, seededBytes, uuid } from '../support/rem
 test('among a million records of ids, hashes, signatures and images, only the one old value is found', async () => {
   const random = seededBytes('a million')
   const card = old('4111111111111111')
-  const { findings, failed } = await inspectTopic({ fields: ['$.card'] }, 1_000_000, (offset) => ({
+  const { findings, undecided, failed } = await inspectTopic({ fields: ['$.card'] }, 1_000_000, (offset) => ({
     key: uuid(random),
     value: JSON.stringify({
       card,
@@ -15,6 +15,7 @@ test('among a million records of ids, hashes, signatures and images, only the on
   }))
   expect(failed).toBe(0)
   expect(findings).toMatchObject([{ place: '$.md5', count: 1, first: { offset: 876_542 } }])
+  expect(undecided.sort()).toEqual(['$.sessions[*].short', '$.sessions[*].token', '$.signed'])
 }, 600_000)
 
 test.for(Object.entries(FIXTURES))('what %s wrote is found in a header that the route copies', async ([, samples]) => {

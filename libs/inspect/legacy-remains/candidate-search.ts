@@ -46,6 +46,9 @@ const MAX_PIECES = 8
 /** How many candidates to either side of an IV it is tried with. */
 const NEIGHBOURS = 3
 const BUFFER_TYPE = Buffer.from('"Buffer')
+/** A search is quickest when its first byte is rare, as a quote is not. */
+const BUFFER_NAME = BUFFER_TYPE.subarray(1)
+const LOOK_AHEAD = 1 << 15
 const SHORTEST_BUFFER_JSON = 40
 const BACKSLASH = 0x5c
 const QUOTE = 0x22
@@ -63,6 +66,8 @@ export class CandidateSearch {
   private candidates: CiphertextCandidate[] = []
   private recordStart = 0
   private inflatedBytes = 0
+  /** The latest stretch of the batch's values in which `BUFFER_NAME` does not stand. */
+  private withoutBuffers: Pick<SearchedContent, 'bytes' | 'start' | 'end'> | undefined
   private readonly tokens = new TokenFinder()
   private readonly head = Buffer.alloc(AES_BLOCK)
 
@@ -71,6 +76,11 @@ export class CandidateSearch {
     /** `drain` is called when `at` candidates are waiting, even in the middle of a record, and must take them. */
     private readonly backlog: { readonly at: number; drain(): void },
   ) {}
+
+  /** Call it for each batch, since one may be in the same memory as the last. */
+  startBatch(): void {
+    this.withoutBuffers = undefined
+  }
 
   takeCandidates(): CiphertextCandidate[] {
     const { candidates } = this
@@ -98,7 +108,7 @@ export class CandidateSearch {
 
   /** Searches the bytes of each Buffer that was written as JSON, as in `{"type":"Buffer","data":[1,2]}`. */
   private searchBufferJson(content: SearchedContent): void {
-    if (content.end - content.start < SHORTEST_BUFFER_JSON) return
+    if (content.end - content.start < SHORTEST_BUFFER_JSON || this.isKnownToLackBuffers(content)) return
     const own = content.bytes.subarray(content.start, content.end)
     if (!own.includes(BUFFER_TYPE)) return
     for (const { index, 0: list } of own.toString('latin1').matchAll(/\[[\d,\s]{16,}\]/g)) {
@@ -109,6 +119,17 @@ export class CandidateSearch {
         Buffer.from(list.slice(1, -1).split(',').map(Number)),
       )
     }
+  }
+
+  /** The values of a batch lie side by side, and one search of many costs much less than a search of each. */
+  private isKnownToLackBuffers({ origin, depth, bytes, start, end }: SearchedContent): boolean {
+    if (origin.place !== 'value' || depth > 0) return false
+    const known = this.withoutBuffers
+    if (known?.bytes === bytes && known.start <= start && start < known.end) return end <= known.end
+    const ahead = bytes.subarray(start, end + LOOK_AHEAD)
+    const found = ahead.indexOf(BUFFER_NAME)
+    this.withoutBuffers = { bytes, start, end: start + (found < 0 ? ahead.length : found) }
+    return end <= this.withoutBuffers.end
   }
 
   /** Searches bytes that were decoded from a position in some content, unless the route reseals what is there. */

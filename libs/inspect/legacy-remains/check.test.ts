@@ -106,6 +106,13 @@ describe('what the route copies', () => {
     expect(counts(await findingsIn(CARD, 1200, recordAt))).toEqual({ 'header:by': 1 })
   })
 
+  test('one Buffer that was written as JSON is found after many values without one', async () => {
+    const recordAt = (offset) => ({
+      value: json({ card, a: offset === 1503 ? Buffer.from(old(EMAIL), 'hex') : 'a parcel '.repeat(20) }),
+    })
+    expect(counts(await findingsIn(CARD, 1510, recordAt))).toEqual({ '$.a': 1 })
+  })
+
   test('a dead letter is not in the output, and is passed over', async () => {
     expect(await inspectTopic({}, 1, () => ({ key: old(EMAIL), value: 'damaged' }))).toEqual({
       findings: [],

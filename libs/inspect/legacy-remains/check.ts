@@ -94,6 +94,7 @@ export class LegacyRemainsCheck implements RecordCheck {
         search.searchDecoded(content, position, bytes)
       this.addToSurvey(batch, content)
     }
+    search.startBatch()
     await contents.startBatch(batch)
     let lastWithoutHeaderCandidates = -1
     for (let record = 0; record < batch.count; record++) {

@@ -31,6 +31,16 @@ test('a token is found where a regular expression finds it, at any alignment', (
   )
 })
 
+test('a token with one digit or capital in its middle is found after any length of prose', () => {
+  const prose = 'a parcel was left, '.repeat(20)
+  for (const token of ['abcdefg7ijklmnop', 'abcdefghZjklmnop']) {
+    for (let length = 0; length < 300; length++) {
+      const bytes = Buffer.from(`${prose.slice(0, length)} ${token} ${prose.slice(length)}`)
+      expect(new TokenFinder().find(bytes, 0, bytes.length, 16)).toBe(length + 1)
+    }
+  }
+})
+
 test('ciphertext is found after any broken text, and is never quoted', async () => {
   const token = old('ann.lee@example.com')
   const piece = fc.constantFrom(

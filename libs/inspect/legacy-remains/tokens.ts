@@ -41,6 +41,8 @@ const PAIRS = new Uint8Array(1 << 16).map((_, pair) => pairOf(pair & 0xff) | pai
  * A token of at least this length covers three whole 4-byte words, wherever it starts, so it can be found word by word.
  */
 const THREE_WORDS = 15
+/** How many bytes are searched word by word before the next try to pass over prose. */
+const STRETCH = 64
 /** For fewer bytes than this, making a view costs more than it saves. */
 const WORTH_A_VIEW = 128
 
@@ -56,23 +58,49 @@ export class TokenFinder {
     }
     if (bytes !== this.bytes) [this.bytes, this.words] = [bytes, viewOf(bytes)]
     const { words } = this
-    let earlier = PAIR.ends
-    let previous = PAIR.ends
-    for (let at = start; at + 4 <= end; at += 4) {
-      const word = words.getInt32(at, true)
-      const current = PAIRS[word & 0xffff] | PAIRS[word >>> 16]
-      if ((earlier | previous | current) === PAIR.unusual) {
-        let first = at - 8
-        while (first > start && CHAR_KINDS[bytes[first - 1]] !== 0) first--
-        let last = at + 4
-        while (last < first + least && last < end && CHAR_KINDS[bytes[last]] !== 0) last++
-        if (last >= first + least) return first
-      }
-      earlier = previous
-      previous = current
+    for (let from = start; from + 4 <= end; from = endOfLowerCase(words, from + STRETCH, end)) {
+      const first = findByWords(bytes, words, start, from, end, least)
+      if (first >= 0) return first
     }
     return -1
   }
+}
+
+/** Finds a token among the `STRETCH` bytes at `from`, together with the two words to either side of them. */
+function findByWords(bytes: Buffer, words: DataView, start: number, from: number, end: number, least: number): number {
+  let earlier = PAIR.ends
+  let previous = PAIR.ends
+  for (let at = Math.max(start, from - 8), to = Math.min(end, from + STRETCH + 8); at + 4 <= to; at += 4) {
+    const word = words.getInt32(at, true)
+    const current = PAIRS[word & 0xffff] | PAIRS[word >>> 16]
+    if ((earlier | previous | current) === PAIR.unusual) {
+      let first = at - 8
+      while (first > start && CHAR_KINDS[bytes[first - 1]] !== 0) first--
+      let last = at + 4
+      while (last < first + least && last < end && CHAR_KINDS[bytes[last]] !== 0) last++
+      if (last >= first + least) return first
+    }
+    earlier = previous
+    previous = current
+  }
+  return -1
+}
+
+/**
+ * Passes over prose 16 bytes at a time, and stops where there may be a digit, a capital or a backslash. Digits have bit
+ * 4 without bit 6, and the others lack bit 5. Neither is true of lower case, spaces and most punctuation.
+ */
+function endOfLowerCase(words: DataView, from: number, end: number): number {
+  let at = from
+  for (; at + 16 <= end; at += 16) {
+    const a = words.getInt32(at, true)
+    const b = words.getInt32(at + 4, true)
+    const c = words.getInt32(at + 8, true)
+    const d = words.getInt32(at + 12, true)
+    const digits = (a & ~(a >> 2)) | (b & ~(b >> 2)) | (c & ~(c >> 2)) | (d & ~(d >> 2))
+    if (((digits & 0x10101010) | (~(a & b & c & d) & 0x20202020)) !== 0) break
+  }
+  return at
 }
 
 /**
@@ -138,10 +166,19 @@ export function decodePart(
       target[out++] = (HEX_VALUES[bytes[at]] << 4) | HEX_VALUES[bytes[at + 1]]
     }
   } else if (encoding === 'base64') {
+    const end = out + to - from
     let at = start + Math.floor((from * 4) / 3)
+    for (; from % 3 === 0 && out + 3 <= end; at += 4) {
+      const high = (BASE64_VALUES[bytes[at]] << 6) | BASE64_VALUES[bytes[at + 1]]
+      const low = (BASE64_VALUES[bytes[at + 2]] << 6) | BASE64_VALUES[bytes[at + 3]]
+      target[out++] = high >> 4
+      target[out++] = (high << 4) | (low >> 8)
+      target[out++] = low
+    }
+    if (out === end) return out
     let held = 6 - 2 * (from % 3)
     let bits = BASE64_VALUES[bytes[at++]]
-    for (const end = out + to - from; out < end; ) {
+    while (out < end) {
       bits = (bits << 6) | BASE64_VALUES[bytes[at++]]
       held += 6
       if (held < 8) continue
