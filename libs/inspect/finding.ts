@@ -77,10 +77,8 @@ const MAX_NAMED_PLACES = 10
 export function describeRandomPlaces(topic: string, places: readonly string[]): string[] {
   if (places.length === 0) return []
   const more = places.length > MAX_NAMED_PLACES ? ` and ${places.length - MAX_NAMED_PLACES} more` : ''
-  const name = JSON.stringify(findingName({ kind: 'legacy-remains', place: places[0] }))
   return [
     `${topic} has random bytes in ${places.slice(0, MAX_NAMED_PLACES).join(', ')}${more}. Hashes and ids look like ` +
-      'that, and so does ciphertext under a secret that the route lacks. Confirm that the old code did not encrypt ' +
-      `them. To leave a place out of this note, add its name, such as ${name}, to the route's accept.`,
+      'that, and so does ciphertext under a secret that the route lacks. Confirm that the old code did not encrypt them.',
   ]
 }

@@ -69,6 +69,31 @@ describe.concurrent('from init to the verdict', () => {
     expect(documents[599]).toMatchObject({ refundOf: 299, amount: 5 })
   })
 
+  test('a field under a forgotten secret blocks by its name, and one that may be a hash is only named', async () => {
+    const value = (id) => ({
+      pin: old(String(1000 + id)),
+      card: old(`${4e15 + id}`, SECOND),
+      h: sha256(`${id}`).toString('hex'),
+    })
+    const topic = await topicOf(times(60, (id) => ({ value: JSON.stringify(value(id)) })))
+    const note = `${topic.from} has random bytes in $.h.`
+    expect((await topic.init()).stderr).toContain('legacy-remains:$.card')
+    const init = await topic.init('--accept', 'legacy-remains:$.card')
+    expect(init.stdout + init.stderr).toContain(note)
+    const check = (await topic.succeed('check', '--all', '--json')).json()
+    expect(check.routes[0].randomPlaces).toEqual(['$.h'])
+    expect(check.warnings).toContainEqual(expect.stringContaining(note))
+    await topic.succeed('run', '--until-end')
+    const { stdout } = await topic.succeed('verify')
+    expect(stdout).toContain(`Note: ${note}`)
+    expect(stdout).toContain('is safe to delete, once')
+
+    topic.edit((route) => Object.assign(route, { accept: ['legacy-remains:$.h'] }))
+    expect((await topic.succeed('verify', '--json')).json().routes).toMatchObject([
+      { safeToDelete: false, obstacles: [{ name: 'legacy-remains:$.card' }], randomPlaces: [] },
+    ])
+  })
+
   test('JSON ciphertext under another key is never sealed as plaintext, and is read once its secret is given', async () => {
     const value = (id) => (id < 400 ? old(order(id)) : JSON.stringify(ivAndData(order(id), SECOND)))
     const topic = await topicOf(times(600, (id) => ({ value: value(id) })))

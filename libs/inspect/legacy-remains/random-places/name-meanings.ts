@@ -16,15 +16,18 @@ const anyWord = (list: string) => new RegExp(`\\b${alternatives(list)}s?\\b`)
 /** The last word says what a thing is: `cardNumber` is a number, and `cardHolderId` an id. */
 const lastWord = (list: string) => new RegExp(`\\b${alternatives(list)}(?:e?s)?$`)
 
-const CIPHER = anyWord('enc, encr, (?:en)?crypted[a-z]*, [a-z]+encrypted, cipher, cipher text, cypher, ciphered')
+const CIPHER = anyWord('enc, encr, (?:en)?crypted[a-z]*, (?!un)[a-z]+encrypted, cipher, cipher text, cypher, ciphered')
 const HASHING = `[a-z]*hash, hashe[sd][a-z]*, digest, checksum, sha, md, blake, keccak, crc, hmac, fingerprint,
   thumbprint, signature`
 const HASHED = anyWord(HASHING)
 const HASH = lastWord(`${HASHING}, sig, mac, etag, tag, iv, nonce, salt, vector, public key, pub key, trace, span,
   (?:key, trace, span, request, correlation, message, event, tx) id, idempotency key, commit, revision`)
-const TOKENIZED = anyWord('tokeni[sz]ed, masked, pseudonymi[sz]ed, anonymi[sz]ed, blind, cert, certificate, tls, ssl')
+const TOKENIZED = anyWord(
+  'tokeni[sz]ed, masked, pseudonymi[sz]ed, anonymi[sz]ed, blind, signed, cert, certificate, tls, ssl',
+)
 const OPAQUE = lastWord(`id, uid, uuid, guid, ref, reference, token, key, secret, password, passwd, pwd, credential,
-  session, cookie, cursor, code, index, seed, challenge, proof, signed, image, photo, avatar, thumbnail, file, blob`)
+  session, cookie, cursor, code, index, seed, challenge, proof, image, img, photo, picture, avatar, logo, icon, thumb,
+  thumbnail, file, attachment, blob`)
 const PERSONAL = lastWord(`card, credit card, cc, pan, cvv, cvc, pin, iban, bic, bank account, ssn, sin, nino,
   social security, (?:national, tax) id, passport, drivers? licen[cs]e, e mail, mail, phone, telephone, mobile, msisdn,
   (?:first, last, middle, full, given, family, maiden, sur, holder, customer, patient) name, card holder, dob,

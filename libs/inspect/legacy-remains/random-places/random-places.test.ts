@@ -65,6 +65,12 @@ describe('ciphertext under a secret that the route lacks', () => {
     expect(await placesIn((n) => ({ key: make(n), value: null }))).toEqual(found('key'))
   })
 
+  test('is found under a fixed IV that gives every value the form of a UUID', async () => {
+    const keystream = random(16).fill(0x7a, 6, 7).fill(0x9c, 8, 9)
+    const encrypted = () => Buffer.from(digits(16)).map((byte, at) => byte ^ keystream[at])
+    expect(await placesInDocuments(() => ({ card: base64(encrypted()) }))).toEqual(found('$.card'))
+  })
+
   test('is found in a header, in a plaintext, in gzip and in JSON within a string', async () => {
     const recordAt = () => ({
       headers: [['x-email', card()]],
@@ -106,6 +112,7 @@ describe('clean records', () => {
       c: { card: `65a1f0c2${hash(8)}`, email: btoa(`ann${n}@example.com`), body: base64(brotliCompressSync(order())) },
       d: { card: ['VisaDebitClassic', 'MasterCard'][n % 2], payload: base64(deflateRawSync(order())) },
       e: { card: `${hash(6)}4${hash(2).slice(1)}a${hash(8).slice(1)}`, surname: ['McDonald', 'DeAngelo'][n % 2] },
+      message: base64(Buffer.concat([Buffer.of(10, 32), random(32), Buffer.of(18, 64), random(64)])),
       encrypted_password: `$2a$10$${drawn(BASE58, 53)}`,
       hashes: { email: hash(32) },
       emailHash: hash(32),

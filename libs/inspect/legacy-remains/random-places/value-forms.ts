@@ -1,6 +1,7 @@
 // Says what one key, header or field looks like to someone who has no secret: random bytes, or something else.
 import { isUtf8 } from 'node:buffer'
 import { plausibilityBits } from '../../../legacy/stored/index.ts'
+import { isProtobuf } from '../../suspect-plaintext/binary-formats.ts'
 
 /** A value that has no order. It may be ciphertext, a hash, a key or a random id. */
 export interface RandomValue {
@@ -112,5 +113,7 @@ function isWords(text: string): boolean {
 
 function isRandom(bytes: Buffer): boolean {
   const head = bytes.subarray(0, SCORED_BYTES)
-  return new Set(head).size > head.length / 2 && plausibilityBits(head) < ORDERLY_BITS
+  if (new Set(head).size <= head.length / 2 || plausibilityBits(head) >= ORDERLY_BITS) return false
+  // A message whose fields are hashes has too little order for a score to show.
+  return !isProtobuf(bytes, 0, bytes.length)
 }
