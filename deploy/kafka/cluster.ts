@@ -30,6 +30,8 @@ export interface ClusterOptions {
   readonly properties?: Properties
   /** Besides PLAINTEXT, which the nodes use among themselves: with an authorizer, make User:ANONYMOUS a super user. */
   readonly listeners?: readonly Listener[]
+  /** The port at which the nodes reach each controller, such as that of a proxy. Needs Kafka 3.9 or later. */
+  readonly controllerPort?: Listener['advertisedPort']
   /** Not with ZooKeeper. */
   readonly scramUsers?: readonly ScramUser[]
   readonly javaOptions?: readonly string[]
@@ -78,19 +80,22 @@ async function launch(
 ): Promise<Cluster> {
   const served: Listener[] = [{ name: 'PLAINTEXT' }, ...(options.listeners ?? [])]
   const zooKeeper = needsZooKeeper(options.version) ? await startZooKeeper(jvm) : undefined
-  const listeners: Listener[] = zooKeeper ? served : [...served, { name: 'CONTROLLER' }]
-  const addresses = Object.fromEntries(served.map(({ name }): [string, string[]] => [name, []]))
+  const listeners: Listener[] = zooKeeper
+    ? served
+    : [...served, { name: 'CONTROLLER', advertisedPort: options.controllerPort }]
+  const advertised = options.controllerPort ? listeners : served
+  const addresses = Object.fromEntries(listeners.map(({ name }): [string, string[]] => [name, []]))
   const nodes: KafkaNode[] = []
   for (let id = 1; id <= (options.nodes ?? 1); id++) {
     const ports: Record<string, number> = {}
     for (const { name } of listeners) ports[name] = await freePort()
-    for (const { name, advertisedHost = LOOPBACK, advertisedPort } of served) {
+    for (const { name, advertisedHost = LOOPBACK, advertisedPort } of listeners) {
       addresses[name].push(`${advertisedHost}:${(await advertisedPort?.(ports[name], id)) ?? ports[name]}`)
     }
     nodes.push(new KafkaNode(id, ports, [...jvm, ...(options.javaOptions ?? [])]))
   }
 
-  const voters = nodes.map((node) => `${node.id}@${LOOPBACK}:${node.ports.CONTROLLER}`).join()
+  const voters = nodes.map((node) => `${node.id}@${addresses.CONTROLLER?.[node.id - 1]}`).join()
   const propertiesOf = ({ id, ports }: KafkaNode): Properties => ({
     ...brokerProperties(nodes.length),
     ...(zooKeeper
@@ -98,7 +103,7 @@ async function launch(
       : { ...KRAFT_ROLES, 'node.id': id, 'controller.quorum.voters': voters }),
     'listener.security.protocol.map': listeners.map(({ name, protocol = 'PLAINTEXT' }) => `${name}:${protocol}`).join(),
     listeners: listeners.map(({ name }) => `${name}://${LOOPBACK}:${ports[name]}`).join(),
-    'advertised.listeners': served.map(({ name }) => `${name}://${addresses[name][id - 1]}`).join(),
+    'advertised.listeners': advertised.map(({ name }) => `${name}://${addresses[name][id - 1]}`).join(),
     ...options.properties,
   })
   const format = [`--cluster-id=${randomBytes(16).toString('base64url')}`, ...(options.scramUsers ?? []).flatMap(scram)]

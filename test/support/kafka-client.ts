@@ -29,6 +29,11 @@ export interface ProduceOptions {
   readonly batchSize?: number
 }
 
+interface LookupOptions {
+  /** Whether to wait first for the markers of transactions that are ending, which asks every broker. It does by default. */
+  readonly awaitMarkers?: boolean
+}
+
 export interface Transaction {
   produce(topic: string, records: readonly NewRecord[]): Promise<Position[]>
   sendOffsets(group: string, topic: string, offsets: readonly GroupOffset[]): Promise<void>
@@ -120,8 +125,11 @@ export class KafkaClient {
   }
 
   /** `stable` is the last stable offset, and `end` the high watermark. */
-  offsets(topic: string): Promise<{ partition: number; start: number; stable: number; end: number }[]> {
-    return this.call('offsets', { topic })
+  offsets(
+    topic: string,
+    options?: LookupOptions,
+  ): Promise<{ partition: number; start: number; stable: number; end: number }[]> {
+    return this.call('offsets', { topic, ...options })
   }
 
   allow(acls: readonly Acl[]): Promise<void> {
@@ -191,8 +199,8 @@ export class KafkaClient {
   }
 
   /** Only the partitions that have one. */
-  groupOffsets(group: string, topic: string): Promise<Required<GroupOffset>[]> {
-    return this.call('groupOffsets', { group, topic })
+  groupOffsets(group: string, topic: string, options?: LookupOptions): Promise<Required<GroupOffset>[]> {
+    return this.call('groupOffsets', { group, topic, ...options })
   }
 
   setGroupOffsets(group: string, topic: string, offsets: readonly GroupOffset[]): Promise<void> {

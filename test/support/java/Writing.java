@@ -84,6 +84,7 @@ class Writing {
 
   /** A commit is answered before its markers are written. A test that looked in between would miss its records. */
   static void awaitMarkers(Call call) throws Exception {
+    if (!call.json().path("awaitMarkers").asBoolean(true)) return;
     var deciding = deciding(call);
     Call.await("transaction markers", () -> {
       if (!deciding.isEmpty()) deciding.retainAll(deciding(call));
