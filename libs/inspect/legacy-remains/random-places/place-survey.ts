@@ -20,7 +20,8 @@ const MAX_PLACES = 2000
 const MAX_DEPTH = { documents: 4, steps: 32 }
 /** How many elements of an array are looked at. */
 const MAX_ELEMENTS = 64
-const MAX_INFLATED_BYTES = 1 << 20
+/** How many bytes are decoded or inflated for one key, header, value or plaintext. */
+const MAX_UNWRAPPED_BYTES = 4 << 20
 const HEADER = 'header:'
 const [OPEN_OBJECT, OPEN_ARRAY, BACKSLASH] = Buffer.from('{[\\')
 
@@ -59,6 +60,7 @@ export class PlaceSurvey {
   /** The fields and headers from which the recipes take IVs and the like. */
   private readonly recipeInputs: ReadonlySet<string>
   private position: RecordPosition = { partition: 0, offset: 0 }
+  private unwrappedBytesLeft = 0
 
   constructor(
     recipes: readonly Recipe<Buffer>[],
@@ -72,6 +74,7 @@ export class PlaceSurvey {
     const { origin, bytes, start, end } = content
     if (origin.field && origin.field.role !== 'field') return
     this.position = position
+    this.unwrappedBytesLeft = MAX_UNWRAPPED_BYTES
     const root = this.rootOf(origin)
     if (tree && (tree.children.length > 0 || tree.type === 'string')) {
       this.addDocument(root, bytes, tree, content)
@@ -102,8 +105,9 @@ export class PlaceSurvey {
 
   /** Returns false if the value is not JSON, whether as it is, in base64 or in gzip. */
   private addNestedDocument(place: SurveyedPlace, value: Buffer): boolean {
-    if (place.location.paths.length >= MAX_DEPTH.documents) return false
-    const bytes = unwrapped(value)
+    if (place.location.paths.length >= MAX_DEPTH.documents || this.unwrappedBytesLeft <= 0) return false
+    const bytes = unwrapped(value, this.unwrappedBytesLeft)
+    if (bytes !== value) this.unwrappedBytesLeft -= bytes.length
     const tree = bytes[0] === OPEN_OBJECT || bytes[0] === OPEN_ARRAY ? parseJsonTree(bytes, 0, bytes.length) : undefined
     if (tree === undefined) return false
     this.memberNames.count(tree)
@@ -174,8 +178,8 @@ export class PlaceSurvey {
     if (name === undefined) return this.addStep(place, STEP_KEYS.element, 'element')
     const group = groupOf(parent as JsonNode)
     const { length } = this.places
-    const hasRoom = length < MAX_PLACES || (length < 2 * MAX_PLACES && meaningOfNames([name]) !== 'unknown')
-    if (hasRoom && !this.memberNames.isData(group, name)) return this.addStep(place, name, { group, name })
+    const hasRoom = () => length < MAX_PLACES || (length < 2 * MAX_PLACES && meaningOfNames([name]) !== 'unknown')
+    if (!this.memberNames.isData(group, name) && hasRoom()) return this.addStep(place, name, { group, name })
     return place.children.get(STEP_KEYS.hidden) ?? this.addStep(place, STEP_KEYS.hidden, 'hidden')
   }
 
@@ -228,9 +232,9 @@ function isCopiedValue({ origin, paths }: CandidateLocation): boolean {
 }
 
 /** What gzip, or base64 of JSON or of gzip, holds. Any other value is returned as it is. */
-function unwrapped(value: Buffer): Buffer {
+function unwrapped(value: Buffer, maxBytes: number): Buffer {
   const head = value.toString('latin1', 0, 4)
   const decoded = /^(?:eyJ|H4sI)/.test(head) && !value.includes('.') ? Buffer.from(`${value}`, 'base64') : value
-  const inflated = inflateGzip(decoded, MAX_INFLATED_BYTES)
+  const inflated = inflateGzip(decoded, maxBytes)
   return typeof inflated === 'string' ? decoded : inflated
 }

@@ -11,6 +11,8 @@ const SEVERAL = 8
 const LONG_BYTES = 12
 /** So many characters of base64 have only letters and digits once in 300,000 times. */
 const ALPHANUMERIC_CHARACTERS = 400
+/** That of DES and Blowfish. */
+const SHORTEST_BLOCK = 8
 const MAX_SIZES = 32
 /** Counts of AES blocks that no common hash, key or signature has, nor any list of SHA-256 hashes. */
 const UNUSUAL_BLOCKS = [5, 7, 9, 11, 13, 15]
@@ -55,8 +57,7 @@ export class PlaceValues {
   /** Why the values are taken for ciphertext, in words that follow "It holds". Undefined if nothing says so. */
   evidence(): string | undefined {
     const { counts, meaning, sizes, areWholeBlocks } = this
-    const mayBeIds = !this.alphabets.has('bytes') && !areWholeBlocks && sizes.size < 3
-    if (!this.hasManyRandom() || this.areAlphanumericIds() || mayBeIds || counts.compressed > 0) return undefined
+    if (!this.hasManyRandom() || this.areAlphanumericIds() || this.mayBeIds() || counts.compressed > 0) return undefined
     if (meaning === 'ciphertext') return 'random bytes, under a name that says that they are encrypted'
     const isReadableByName =
       meaning === 'personal' ||
@@ -108,6 +109,15 @@ export class PlaceValues {
     const { all, random, long } = this.counts
     if (long === 0) return random >= SEVERAL && random > 0.75 * all
     return random > all / 2 || long >= Math.max(SEVERAL, all / 4) || long >= SEVERAL * this.runs
+  }
+
+  /** Whether the values are like the random ids by which a member such as `card` may refer to something. */
+  private mayBeIds(): boolean {
+    const { sizes, counts, repetitions } = this
+    if (this.meaning === 'ciphertext') return false
+    // Ciphertext this short has no room for an IV, so it would all be under one keystream.
+    if (Math.max(...sizes) < SHORTEST_BLOCK) return repetitions.changesOfTopBits > counts.different / 4
+    return !this.alphabets.has('bytes') && !this.areWholeBlocks && sizes.size < 3
   }
 
   /** Base58 and base62 are used for ids and for the addresses of blockchains, and not for ciphertext. */

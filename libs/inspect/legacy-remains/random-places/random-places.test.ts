@@ -128,6 +128,7 @@ describe('clean records', () => {
       h: hash(48, 'base64'),
       password: hash(80),
       cardToken: hash(32),
+      card: hash(4),
       address: `0x${hash(20)}`,
       ref: n < 20 ? `order ${n} of May` : hash(16),
       data: n % 2 === 0 ? sentence() : hash(32),

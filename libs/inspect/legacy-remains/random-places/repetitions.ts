@@ -13,6 +13,8 @@ const KEYSTREAM = { bytes: 8, differing: 4, pairs: 12, share: 0.75 }
  * hashes are either the same or have nothing in common.
  */
 export class Repetitions {
+  /** How many values had other top bits than the one before. Under one keystream, no ASCII text has. */
+  changesOfTopBits = 0
   /** Blocks that have been first or last in a value, each with the block that stood next to it. */
   private readonly firstBlocks = new Map<string, string>()
   private readonly lastBlocks = new Map<string, string>()
@@ -27,6 +29,7 @@ export class Repetitions {
     const start = value.subarray(0, KEPT_BYTES)
     if (previous.equals(start)) return false
     this.previous = Buffer.from(start)
+    if (previous.length > 0 && !haveSameTopBits(value, previous)) this.changesOfTopBits++
     if (Math.min(value.length, previous.length) >= KEYSTREAM.bytes) {
       this.pairs++
       if (mayShareKeystream(value, previous)) this.pairsUnderOneKeystream++
@@ -61,10 +64,13 @@ export class Repetitions {
 
 /** Under one keystream, ASCII texts give bytes with the same top bits. Ids from a counter differ in fewer bytes. */
 function mayShareKeystream(one: Buffer, other: Buffer): boolean {
-  let differing = 0
+  const differs = (byte: number, at: number) => at < other.length && byte !== other[at]
+  return haveSameTopBits(one, other) && one.subarray(0, AES_BLOCK).filter(differs).length >= KEYSTREAM.differing
+}
+
+function haveSameTopBits(one: Buffer, other: Buffer): boolean {
   for (let at = 0; at < Math.min(one.length, other.length, AES_BLOCK); at++) {
     if ((one[at] ^ other[at]) >= 0x80) return false
-    if (one[at] !== other[at]) differing++
   }
-  return differing >= KEYSTREAM.differing
+  return true
 }

@@ -92,8 +92,9 @@ function decoded(text: string): RandomValue | undefined {
   return bytes.length >= SHORTEST.encoded ? { bytes, alphabet } : undefined
 }
 
+/** Only long hex may mix its cases, as an Ethereum address does. */
 function isHex(text: string): boolean {
-  return text.length % 2 === 0 && /^(?:[\da-f]+|[\dA-F]+)$/.test(text)
+  return text.length % 2 === 0 && /^(?:[\da-f]+|[\dA-F]+|[\da-fA-F]{32,})$/.test(text)
 }
 
 /** Whether what can be read as hex is more likely a number, as the IBAN `DE89370400440532013000` is. */
