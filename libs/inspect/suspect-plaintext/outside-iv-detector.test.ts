@@ -50,6 +50,26 @@ test('a field whose IV is in another member is found, and the advised recipe cle
   expect(await findingsOf(SuspectPlaintextCheck, { recipes: [advised], fields: ['$.line'] }, entries)).toEqual([])
 })
 
+test('binary values whose IV is in a header are found, and the advised recipe clears the finding', async () => {
+  const entries = times(12, (n) => {
+    const iv = randomBytes(16)
+    const plaintext = Buffer.concat([Buffer.of(0, 0, 0, 0, 7, n), randomBytes(10), Buffer.from('\x02\x10a parcel\0')])
+    return { value: encrypt(plaintext, { iv }).toString('base64'), headers: { 'x-1': iv.toString('hex') } }
+  })
+  const inspect = (recipe) => findingsOf(SuspectPlaintextCheck, { recipes: [recipe], expect: 'any' }, entries)
+  expect(await inspect(inFront('cbc'))).toMatchObject([{ remedy: expect.stringContaining('iv: { header: NAME }') }])
+  const advised = { ...inFront('cbc'), layout: '<ciphertext>', iv: { header: 'x-1', encoding: 'hex' } }
+  expect(await inspect(advised)).toEqual([])
+})
+
+test('one record is enough if its header is named as an IV', async () => {
+  const { iv, ciphertext } = apart(9, 'cbc')
+  const entries = [...times(9, (n) => withIvInFront(csv(n))), { value: ciphertext, headers: { iv } }]
+  expect(await findingsOf(SuspectPlaintextCheck, { recipes: [inFront('cbc')] }, entries)).toMatchObject([
+    { count: 1, first: { offset: 9 } },
+  ])
+})
+
 test('ids, hashes and a second copy of the IV beside values that have their IV in front give no finding', async () => {
   const entries = times(5000, (n) => {
     const iv = randomBytes(16)

@@ -80,7 +80,7 @@ export class PartPlaintextCheck {
               recipe,
               ivs,
               blocks: new FalseIvDetector(blockSize, ivs.decrypts),
-              outside: new OutsideIvDetector(ivs, blockSize),
+              outside: new OutsideIvDetector(ivs, blockSize, usedHeaders),
             },
           ]
         : []
@@ -125,8 +125,9 @@ export class PartPlaintextCheck {
     const { forms, paddingFailures, hasOpaqueRun } = this
     const falseIvDetectors = this.leadingIvRecipes.map(({ blocks }) => blocks)
     const outsideIvs = this.leadingIvRecipes.flatMap(({ outside }) => (outside.isCertain ? outside.records : []))
+    const otherIvs = this.leadingIvRecipes.map(({ outside }) => outside.withOtherIv).filter(({ count }) => count > 0)
     return [
-      ...suspicionsOf({ forms, paddingFailures, hasOpaqueRun, falseIvDetectors, outsideIvs }),
+      ...suspicionsOf({ forms, paddingFailures, hasOpaqueRun, falseIvDetectors, outsideIvs, otherIvs }),
       ...this.unusedIvs.suspicions(),
       ...this.randomStarts.suspicions(),
     ]

@@ -15,6 +15,8 @@ export interface PartObservations {
   readonly falseIvDetectors: readonly FalseIvDetector[]
   /** Records whose real IV is not in the value, though the recipe took one from it. */
   readonly outsideIvs: readonly Occurrences[]
+  /** Records with a header that is named as an IV, and is not the one that the recipe took from the value. */
+  readonly otherIvs: readonly Occurrences[]
 }
 
 type Counts = Readonly<Record<PlaintextForm, number>>
@@ -35,9 +37,12 @@ const WRONG_IV =
 const OUTSIDE_IV = {
   problem:
     'What the recipe takes for an IV is the first block of the ciphertext, so the plaintexts lack their first bytes: ' +
-    'that block decrypts to text with an IV that the record has in a header, its key or another member.',
+    'that block decrypts to text, or to bytes that records share, with an IV that the record has in a header, its key or another member.',
   remedy: `Read these records with no <iv> in the layout, and with iv: { header: NAME } or iv: { sibling: NAME }. ${TWO_ERAS}`,
 }
+const OTHER_IV =
+  'Records carry an IV in a header, and the recipe takes other bytes from the value for their IV. If those are ' +
+  'ciphertext, the plaintexts lack their first bytes.'
 const STRICTER =
   'Set expect to json, gzip, text or a pattern, whichever is the strictest that good values pass, so that the others ' +
   'become dead letters.'
@@ -200,7 +205,7 @@ const RULES: readonly Rule[] = [
 ]
 
 export function suspicionsOf(observations: PartObservations): Suspicion[] {
-  const { forms, falseIvDetectors, outsideIvs } = observations
+  const { forms, falseIvDetectors, outsideIvs, otherIvs } = observations
   const counts = Object.fromEntries(Object.entries(forms).map(([form, { count }]) => [form, count])) as Counts
   const broken = RULES.filter((rule) => sum(counts, rule.forms) > 0 && rule.applies(counts, observations))
   const ofForms = {
@@ -209,7 +214,9 @@ export function suspicionsOf(observations: PartObservations): Suspicion[] {
     remedy: broken.map(({ remedy }) => remedy).join(' '),
   }
   const ofOutside = outsideIvs.length > 0 ? [{ records: outsideIvs, ...OUTSIDE_IV }] : []
-  return [...ivSuspicions(falseIvDetectors), ...ofOutside, ...(broken.length > 0 ? [ofForms] : [])]
+  const ofOther =
+    outsideIvs.length === 0 && otherIvs.length > 0 ? [{ ...OUTSIDE_IV, records: otherIvs, problem: OTHER_IV }] : []
+  return [...ivSuspicions(falseIvDetectors), ...ofOutside, ...ofOther, ...(broken.length > 0 ? [ofForms] : [])]
 }
 
 function ivSuspicions(all: readonly FalseIvDetector[]): Suspicion[] {

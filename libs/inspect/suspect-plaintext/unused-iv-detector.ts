@@ -1,4 +1,4 @@
-import { NULL_LENGTH } from '../../bytes/index.ts'
+import { NULL_LENGTH, type Records } from '../../bytes/index.ts'
 import { traitsOf } from '../../legacy/index.ts'
 import type { PartSettings } from '../../transform/index.ts'
 import { Occurrences } from '../occurrences.ts'
@@ -38,12 +38,9 @@ export class UnusedIvDetector {
       if (!isBinary[piece] || !this.hasFixedIv[pieceRecipes[part][piece]]) continue
       const record = pieces[part].recordOf(piece)
       if (records.headerCounts[record] === 0 || plaintexts[part].lengths[piece] === NULL_LENGTH) continue
-      for (const { name, value } of records.headers(record)) {
-        const text = name.toString()
-        if (!value || !IV_NAME.test(text) || this.usedHeaders.has(text)) continue
-        if (value.length !== BLOCK_BYTES && !ENCODED_BLOCK.test(value.toString('latin1'))) continue
-        this.firstIv ??= Buffer.from(value)
-        this.varies ||= !this.firstIv.equals(value)
+      for (const iv of unusedIvsIn(records.headers(record), this.usedHeaders)) {
+        this.firstIv ??= Buffer.from(iv)
+        this.varies ||= !this.firstIv.equals(iv)
         this.records.add(partition, records.offsets[record])
       }
     }
@@ -56,4 +53,14 @@ export class UnusedIvDetector {
     const remedy = 'Give the recipe iv: { header: NAME }, with the encoding of that header.'
     return this.varies ? [{ records: [this.records], problem, remedy }] : []
   }
+}
+
+/** The decoded values of the headers that are named as IVs, have an IV's size, and are read by no recipe. */
+export function unusedIvsIn(headers: ReturnType<Records['headers']>, usedHeaders: ReadonlySet<string>): Buffer[] {
+  return headers.flatMap(({ name, value }) => {
+    if (!value || value.length < BLOCK_BYTES || !IV_NAME.test(`${name}`) || usedHeaders.has(`${name}`)) return []
+    if (value.length === BLOCK_BYTES) return [value]
+    const text = value.toString('latin1')
+    return ENCODED_BLOCK.test(text) ? [Buffer.from(text, text.length === 2 * BLOCK_BYTES ? 'hex' : 'base64')] : []
+  })
 }
