@@ -3,7 +3,7 @@
  * - `ciphertext`, as `encryptedNote` does.
  * - `personal`: data that people can read, as `cardNumber` does.
  * - `address`: a postal address, or one of a network or a blockchain.
- * - `content`: text or a document, as `payload` does.
+ * - `content`: text or a document, as `payload` does. A record's whole value counts as that too.
  * - `hash`: bytes that are random by nature and that nobody encrypts, as `etag` and `iv` do.
  * - `opaque`: a value that is random-looking by nature and may be encrypted too, as `accessToken` does.
  */

@@ -7,7 +7,7 @@ import { type ContentOrigin, isResealed, type LocationStep, type SearchedContent
 import type { CandidateLocation } from '../candidate-locator.ts'
 import { isCipherObject } from '../known-forms.ts'
 import { groupOf, type MemberNames } from '../member-names.ts'
-import { decryptedName, meaningOfNames } from './name-meanings.ts'
+import { decryptedName, meaningOfNames, type NameMeaning } from './name-meanings.ts'
 import { PlaceValues } from './place-values.ts'
 import { formOfBytes, formOfValue, hasRandomCell, type ValueForm } from './value-forms.ts'
 
@@ -166,10 +166,15 @@ export class PlaceSurvey {
 
   private valuesOf(place: SurveyedPlace): PlaceValues | null {
     if (place.values === undefined) {
-      const meaning = this.recipeInputs.has(place.names.at(-1) ?? '') ? 'hash' : meaningOfNames(place.names)
+      const meaning = this.meaningOf(place)
       place.values = meaning === 'hash' ? null : new PlaceValues(meaning)
     }
     return place.values
+  }
+
+  private meaningOf({ names, location: { origin, paths } }: SurveyedPlace): NameMeaning {
+    if (origin.place === 'value' && origin.kind === 'copied' && !origin.field && paths.length === 0) return 'content'
+    return this.recipeInputs.has(names.at(-1) ?? '') ? 'hash' : meaningOfNames(names)
   }
 
   private childOf(place: SurveyedPlace, { name, parent }: JsonNode): SurveyedPlace {

@@ -63,7 +63,7 @@ export class PlaceValues {
       meaning === 'personal' ||
       (meaning === 'address' && [...sizes].some((size) => !ADDRESS_SIZES.includes(size))) ||
       (meaning === 'content' && (sizes.size > 1 || Math.max(...sizes) > SHA256_BYTES))
-    if (isReadableByName) return 'random bytes, where its name promises data that can be read'
+    if (isReadableByName) return 'random bytes, where data that can be read would be expected'
     const repeated = this.repetitions.describe()
     if (repeated || meaning === 'opaque') return repeated
     if (Math.min(counts.long, counts.prose) >= SEVERAL * this.runs) {

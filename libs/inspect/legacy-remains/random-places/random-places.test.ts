@@ -71,6 +71,10 @@ describe('ciphertext under a secret that the route lacks', () => {
     expect(await placesInDocuments(() => ({ card: base64(encrypted()) }))).toEqual(found('$.card'))
   })
 
+  test('is found in whole values that the route copies', async () => {
+    expect(await placesIn((n) => ({ value: lost(digits(4 + (n % 3)), 'cfb') }))).toEqual(found('value'))
+  })
+
   test('is found in a header, in a plaintext, in gzip and in JSON within a string', async () => {
     const recordAt = () => ({
       headers: [['x-email', card()]],
