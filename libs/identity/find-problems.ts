@@ -1,12 +1,14 @@
 import {
   type Cluster,
+  countRecentPartitions,
   describeTopics,
   ifPermitted,
   inParallel,
   isCompacted,
   listOffsets,
-  listPartitions,
+  partitionsOf,
   readTopicIds,
+  startEarly,
   type TopicIds,
 } from '../kafka/index.ts'
 import type { LogRange, RouteTopics } from '../migration/index.ts'
@@ -71,12 +73,13 @@ async function findProblems(
   secrets: RouteSecrets | undefined,
   { isReplay, skipUnstarted, skipOtherGroups }: IdentityOptions,
 ): Promise<IdentityProblem[]> {
-  const partitions = await listPartitions(cluster, route.from)
+  const partitions = partitionsOf(route.from, (await countRecentPartitions(cluster, [route.from])).get(route.from) ?? 0)
   if (partitions.length === 0) return []
-  // Read the checkpoints first, so that the topics, which are read later, hold all the records that they count.
+  // The checkpoints are read before any log, so that the logs hold all the records that they count.
+  const readingIds = startEarly(readTopicIds(cluster, [route.from, route.to, route.deadLetter]))
   const found = await readCheckpoints(cluster, route.group, partitions, { stable: false })
   const checkpoints = found.flatMap((checkpoint) => checkpoint ?? [])
-  const ids = await readTopicIds(cluster, [route.from, route.to, route.deadLetter])
+  const ids = await readingIds
   if (checkpoints.some(({ metadata }) => metadata.topics && !isSameTopic(metadata.topics.input, ids)))
     return [recreatedInputProblem(route)]
   const outputProblem = await findOutputProblem(cluster, route, checkpoints, ids)
@@ -84,25 +87,23 @@ async function findProblems(
 
   const unproven = isReplay ? [] : checkpoints.filter((checkpoint) => !hasIds(checkpoint, ids))
   const unstarted = isReplay || skipUnstarted ? [] : [...found.keys()].filter((partition) => !found[partition])
+  const checksKeys = secrets !== undefined && ids.has(route.to)
+  const unnamed = [...unproven.filter(({ metadata }) => !metadata.keys).map(({ partition }) => partition), ...unstarted]
+  const others = checksKeys && !isReplay && !skipOtherGroups ? startEarly(readOtherWriters(cluster, route, ids)) : []
+  const sampled = checksKeys ? startEarly(ifPermitted(sampleBothEnds(cluster, route, unnamed))) : undefined
   const mismatch =
     (await ifPermitted(compareFirstCopies(cluster, route, unproven))) ??
     (await ifPermitted(compareLastCopies(cluster, route, unstarted, secrets)))
   if (mismatch?.subject === 'output') return [mismatch]
   const deadLetterProblem = isReplay ? undefined : await findDeadLetterProblem(cluster, route, checkpoints, ids)
   const problems = [mismatch, deadLetterProblem].flatMap((problem) => problem ?? [])
-  if (secrets === undefined || !ids.has(route.to)) return problems
+  if (!checksKeys) return problems
 
-  const others = isReplay || skipOtherGroups ? [] : await readOtherWriters(cluster, route, ids)
-  const missing = listMissingKeys(secrets.keys, checkpoints, others)
-  const unnamed = [...unproven.filter(({ metadata }) => !metadata.keys).map(({ partition }) => partition), ...unstarted]
+  const missing = listMissingKeys(secrets.keys, checkpoints, await others)
   const keyProblem =
     missing.length > 0
       ? await findMissingKeyProblem(cluster, route, secrets.keys, missing)
-      : await findUnopenedCopyProblem(
-          route,
-          secrets,
-          (await ifPermitted(sampleBothEnds(cluster, route, unnamed))) ?? [],
-        )
+      : await findUnopenedCopyProblem(route, secrets, (await sampled) ?? [])
   return keyProblem ? [...problems, keyProblem] : problems
 }
 

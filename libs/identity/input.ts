@@ -3,7 +3,14 @@
 
 import { type Spans, spanAt } from '../bytes/index.ts'
 import { OK } from '../errors/index.ts'
-import { type Cluster, committedRanges, countPartitions, inParallel, type RecordTable } from '../kafka/index.ts'
+import {
+  type Cluster,
+  committedRanges,
+  countRecentPartitions,
+  inParallel,
+  type RecordTable,
+  startEarly,
+} from '../kafka/index.ts'
 import type { LogRange, RouteTopics } from '../migration/index.ts'
 import { isWrittenByRun } from '../migration/index.ts'
 import { createComparer } from '../transform/index.ts'
@@ -46,12 +53,11 @@ export async function matchLastCopies(
       matchPartition(cluster, inputs.get(log.partition) as LogRange, log, isCopyOf),
     )
   }
-  const outputs = await matchAll(to, secrets ? plaintextMatcher(secrets) : hasSameTime)
-  const deadLetters = await matchAll(
-    deadLetter,
-    (original, copy) => hasSameTime(original, copy) && hasSameBytes(original, copy),
+  const deadLetters = startEarly(
+    matchAll(deadLetter, (original, copy) => hasSameTime(original, copy) && hasSameBytes(original, copy)),
   )
-  const mismatch = [...outputs, ...deadLetters].find((each) => typeof each === 'object')
+  const outputs = await matchAll(to, secrets ? plaintextMatcher(secrets) : hasSameTime)
+  const mismatch = [...outputs, ...(await deadLetters)].find((each) => typeof each === 'object')
   return { mismatch, canResume: mismatch === undefined && outputs.includes(true) }
 }
 
@@ -79,7 +85,7 @@ export async function readCommittedRanges(
   topic: string,
   partitions: readonly number[],
 ): Promise<Map<number, LogRange>> {
-  const count = partitions.length > 0 ? ((await countPartitions(cluster, [topic])).get(topic) ?? 0) : 0
+  const count = partitions.length > 0 ? ((await countRecentPartitions(cluster, [topic])).get(topic) ?? 0) : 0
   const existing = partitions.filter((partition) => partition < count).map((partition) => ({ topic, partition }))
   return new Map((await committedRanges(cluster, existing)).map((log) => [log.partition, log]))
 }

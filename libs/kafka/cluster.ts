@@ -4,6 +4,7 @@ import { ResealError } from '../errors/index.ts'
 import { StorageOutages } from './consumer/storage-outages.ts'
 import { checkErrorCode, errorType, isKafkaError, KafkaError } from './errors.ts'
 import { Channel } from './net/channel.ts'
+import type { ServedRequests } from './net/served-requests.ts'
 import { type Address, isSameAddress, type Transport } from './net/transport.ts'
 import type { Call, TopicPartition } from './requests/call.ts'
 import { REQUIRED_REQUESTS } from './requests/required.ts'
@@ -13,6 +14,8 @@ import { kafkajsCall } from './requests/standard.ts'
 export const DEFAULT_RETRY_FOR_MS = 15_000
 /** The head start that other brokers get over one that may have stale metadata. */
 const SUSPECT_DELAY_MS = 250
+/** How long `recentMetadata` answers from the cache: about as long as the checks at the start take, far from the brokers. */
+const RECENT_MS = 2000
 const COORDINATOR_TYPES = { group: 0, transactionalId: 1 } as const
 /** These errors only ask us to wait. Any other retriable error may mean that a leader or a coordinator has moved. */
 const BUSY_ERRORS = [
@@ -28,6 +31,8 @@ export interface TopicMetadata {
   /** The leader's node id for each partition, or -1 where there is none. */
   readonly leaders: readonly number[]
   readonly replication: number
+  /** By `performance.now()`. */
+  readonly fetchedAt: number
 }
 
 export interface RetryOptions {
@@ -48,6 +53,7 @@ export class Cluster {
   private readonly spareChannels: Channel[] = []
   private readonly metadataCache = new Map<string, TopicMetadata>()
   private readonly coordinators = new Map<string, Address>()
+  private readonly servedByBroker = new Map<string, ServedRequests>()
   private nodes = new Map<number, Address>()
   private controllerId = -1
   /** The broker that is asked for metadata. */
@@ -107,7 +113,7 @@ export class Cluster {
   takeChannel(): Channel {
     const spare = this.spareChannels.pop()
     if (spare) return spare
-    const { transport, clientId } = this
+    const { transport, clientId, servedByBroker } = this
     const onRenewalRefused = ({ message }: ResealError): void => {
       if (!this.hasWarnedOfRenewal) this.warn(`${message} That was a renewal, and a new connection was let in.`)
       this.hasWarnedOfRenewal = true
@@ -115,7 +121,10 @@ export class Cluster {
     const onAnswered = (elapsedMs: number): void => {
       this.roundTripMs = Math.min(this.roundTripMs, elapsedMs)
     }
-    const channel = new Channel({ transport, clientId, onRenewalRefused, onAnswered }, this.closing.signal)
+    const channel = new Channel(
+      { transport, clientId, servedByBroker, onRenewalRefused, onAnswered },
+      this.closing.signal,
+    )
     this.channels.push(channel)
     return channel
   }
@@ -176,15 +185,29 @@ export class Cluster {
     this.controllerId = reply.controllerId
     const found = new Map<string, TopicMetadata>()
     for (const { topic, topicErrorCode, partitionMetadata } of reply.topicMetadata) {
-      if (errorType(topicErrorCode) === 'UNKNOWN_TOPIC_OR_PARTITION') continue
+      if (errorType(topicErrorCode) === 'UNKNOWN_TOPIC_OR_PARTITION') {
+        this.metadataCache.delete(topic)
+        continue
+      }
       checkErrorCode(topicErrorCode, 'Metadata', { topic: ['Describe', topic] })
       const partitions = partitionMetadata.toSorted((a, b) => a.partitionId - b.partitionId)
       const replication = Math.min(...partitions.map(({ replicas }) => replicas.length))
-      const metadata = { leaders: partitions.map(({ leader }) => leader), replication }
+      const metadata = { leaders: partitions.map(({ leader }) => leader), replication, fetchedAt: performance.now() }
       found.set(topic, metadata)
       this.metadataCache.set(topic, metadata)
     }
     return found
+  }
+
+  /** Like `fetchMetadata`, but asks no broker if all the topics were seen a moment ago, and no error has come since. */
+  async recentMetadata(topics: readonly string[]): Promise<Map<string, TopicMetadata>> {
+    const recent = new Map<string, TopicMetadata>()
+    for (const topic of topics) {
+      const cached = this.metadataCache.get(topic)
+      if (cached === undefined || performance.now() - cached.fetchedAt > RECENT_MS) return this.fetchMetadata(topics)
+      recent.set(topic, cached)
+    }
+    return recent
   }
 
   /** Fetches metadata for the partitions whose leader is not cached, so that `leader` can answer. */
@@ -223,6 +246,11 @@ export class Cluster {
     const address = { host: coordinator.host, port: coordinator.port }
     this.coordinators.set(key, address)
     return address
+  }
+
+  /** Starts to look up a coordinator that will be needed soon. An error is left for the request that needs it. */
+  prefetchCoordinator(kind: CoordinatorType, id: string): void {
+    this.coordinator(kind, id).catch(() => {})
   }
 
   async sendToAny<Reply>(call: Call<Reply>): Promise<Reply> {

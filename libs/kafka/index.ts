@@ -20,6 +20,7 @@ export { readTopicIds, type TopicIds } from './admin/topic-ids.ts'
 export { committedRangesOfTopic } from './admin/topic-ranges.ts'
 export {
   countPartitions,
+  countRecentPartitions,
   describeTopics,
   isCompacted,
   listPartitions,
@@ -27,6 +28,7 @@ export {
   type TopicDescription,
 } from './admin/topics.ts'
 export { inParallel } from './async/in-parallel.ts'
+export { startEarly } from './async/start-early.ts'
 export { Wakeup } from './async/wakeup.ts'
 export { CODEC_NAMES, type Codec } from './batches/codecs.ts'
 export { canCompress } from './batches/compress.ts'

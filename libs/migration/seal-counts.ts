@@ -1,7 +1,14 @@
 // Counts the seals of each AES-GCM key, for the nonce budget, from the metadata of all a migration's checkpoints.
 
 import { addCounts } from '../counts/index.ts'
-import { type Cluster, countPartitions, ifPermitted, listGroups, partitionsOf } from '../kafka/index.ts'
+import {
+  type Cluster,
+  countRecentPartitions,
+  ifPermitted,
+  listGroups,
+  partitionsOf,
+  startEarly,
+} from '../kafka/index.ts'
 import { type Checkpoint, readCheckpoints } from './checkpoint.ts'
 import type { Migration } from './migration.ts'
 import { redriveGroup, replayGroupPrefix } from './names.ts'
@@ -14,8 +21,8 @@ type Checkpoints = (Checkpoint | undefined)[]
  */
 export async function countSeals(cluster: Cluster, migration: Migration): Promise<Map<number, number>> {
   const inputs = migration.routes.map(({ from }) => from)
-  const live = await checkpointsOn(cluster, migration.group, inputs)
-  return sumSeals([...live, ...(await readRedriveAndReplayCheckpoints(cluster, migration))])
+  const others = startEarly(readRedriveAndReplayCheckpoints(cluster, migration))
+  return sumSeals([...(await checkpointsOn(cluster, migration.group, inputs)), ...(await others)])
 }
 
 export function sumSeals(checkpoints: Checkpoints): Map<number, number> {
@@ -31,13 +38,17 @@ export async function readRedriveAndReplayCheckpoints(
 ): Promise<Checkpoints> {
   const inputs = routes.map(({ from }) => from)
   const deadLetters = routes.map(({ deadLetter }) => deadLetter)
-  const redrives = await ifPermitted(checkpointsOn(cluster, redriveGroup(group), deadLetters), onDenied)
+  const redrives = startEarly(ifPermitted(checkpointsOn(cluster, redriveGroup(group), deadLetters), onDenied))
+  // This also brings the list of brokers, each of which is asked for its groups.
+  await ifPermitted(countRecentPartitions(cluster, inputs))
   const replays = (await listGroups(cluster)).filter((name) => name.startsWith(replayGroupPrefix(group)))
   const replayed = await Promise.all(replays.map((name) => ifPermitted(checkpointsOn(cluster, name, inputs), onDenied)))
-  return [redrives, ...replayed].flatMap((checkpoints) => checkpoints ?? [])
+  return [await redrives, ...replayed].flatMap((checkpoints) => checkpoints ?? [])
 }
 
 async function checkpointsOn(cluster: Cluster, group: string, topics: readonly string[]): Promise<Checkpoints> {
-  const partitions = [...(await countPartitions(cluster, topics))].flatMap(([name, count]) => partitionsOf(name, count))
+  const partitions = [...(await countRecentPartitions(cluster, topics))].flatMap(([name, count]) =>
+    partitionsOf(name, count),
+  )
   return readCheckpoints(cluster, group, partitions, { stable: false })
 }

@@ -112,8 +112,10 @@ export async function committedRanges(
   cluster: Cluster,
   partitions: readonly TopicPartition[],
 ): Promise<(TopicPartition & { start: number; end: number })[]> {
-  const starts = await listOffsets(cluster, partitions, 'start')
-  const ends = await listOffsets(cluster, partitions, 'stable')
+  const [starts, ends] = await Promise.all([
+    listOffsets(cluster, partitions, 'start'),
+    listOffsets(cluster, partitions, 'stable'),
+  ])
   return partitions.map((each, index) => ({ ...each, start: starts[index], end: ends[index] }))
 }
 

@@ -1,4 +1,5 @@
-import type { Cluster } from '../cluster.ts'
+import { startEarly } from '../async/start-early.ts'
+import type { Cluster, TopicMetadata } from '../cluster.ts'
 import { checkErrorCode } from '../errors.ts'
 import type { TopicPartition } from '../requests/call.ts'
 import { kafkajsCall } from '../requests/standard.ts'
@@ -29,7 +30,15 @@ export function isCompacted({ config }: TopicDescription): boolean {
 export async function countPartitions(cluster: Cluster, names: readonly string[]): Promise<Map<string, number>> {
   // A broker takes an empty list of names to mean all topics.
   if (names.length === 0) return new Map()
-  const topicMetadata = await cluster.retry(() => cluster.fetchMetadata(names))
+  return countsOf(await cluster.retry(() => cluster.fetchMetadata(names)))
+}
+
+/** Like `countPartitions`, for a check that follows another: it uses metadata that was fetched a moment ago. */
+export async function countRecentPartitions(cluster: Cluster, names: readonly string[]): Promise<Map<string, number>> {
+  return countsOf(await cluster.retry(() => cluster.recentMetadata(names)))
+}
+
+function countsOf(topicMetadata: ReadonlyMap<string, TopicMetadata>): Map<string, number> {
   return new Map([...topicMetadata].map(([name, { leaders }]) => [name, leaders.length]))
 }
 
@@ -42,10 +51,11 @@ export async function listPartitions(cluster: Cluster, topic: string): Promise<T
 export function describeTopics(cluster: Cluster, names: readonly string[]): Promise<Map<string, TopicDescription>> {
   return cluster.retry(async () => {
     if (names.length === 0) return new Map<string, TopicDescription>()
+    const resources = [...new Set(names)].map((name) => ({ type: TOPIC_RESOURCE, name }))
+    const call = await kafkajsCall('DescribeConfigs', { resources, includeSynonyms: true })
+    const configs = startEarly(cluster.sendToAny(call))
     const topicMetadata = await cluster.fetchMetadata(names)
-    const resources = [...topicMetadata.keys()].map((name) => ({ type: TOPIC_RESOURCE, name }))
-    const reply = await cluster.sendToAny(await kafkajsCall('DescribeConfigs', { resources, includeSynonyms: true }))
-    const described = new Map(reply.resources.map((each) => [each.resourceName, each]))
+    const described = new Map((await configs).resources.map((each) => [each.resourceName, each]))
     const topics = new Map<string, TopicDescription>()
     for (const [name, { leaders, replication }] of topicMetadata) {
       const { errorCode = -1, configEntries = [] } = described.get(name) ?? {}

@@ -16,6 +16,8 @@ import { isStorageCode, NO_RECORDS } from './storage-outages.ts'
 
 /** A fetcher with more offsets than this left to return in a partition has a backlog, even if it has fetched them. */
 const BACKLOG_OFFSETS = 2000
+/** So has one that is still working through a response of more bytes than this. */
+const BACKLOG_BYTES = 2 * 2 ** 20
 const FETCH_WAIT_MS = 500
 const RETRY_PAUSE_MS = 100
 /**
@@ -46,6 +48,8 @@ export interface FetchedRecords extends DecodedRecords, TopicPartition {
 }
 
 interface PartitionState extends OffsetRange {
+  /** Which of the fetcher's channels it is fetched on. Partitions with the same leader and channel share a fetch. */
+  readonly channel: number
   /** Where the next fetch starts. */
   position: number
   /** The offset after the records that `poll` has returned. */
@@ -58,7 +62,7 @@ interface PartitionState extends OffsetRange {
 }
 
 interface CompletedFetch {
-  readonly broker: string
+  readonly connection: string
   readonly states: readonly PartitionState[]
   readonly chunks: Iterator<FetchedRecords>
   readonly frame: Buffer
@@ -71,7 +75,7 @@ export function wallClockMs(): number {
 
 /**
  * The consumer: fetches offset ranges with `read_committed` isolation, and follows leader changes. While the caller
- * works on one response, the next fetch to that broker is already in flight. It knows nothing of consumer groups. A
+ * works on one response, the next fetch to that broker is already in flight, and a distant broker has several. It knows nothing of consumer groups. A
  * worker polls it directly, and other callers use `readRanges`.
  *
  * A partition that fails pauses alone, and the others go on. One whose broker cannot read its storage is waited for
@@ -79,10 +83,11 @@ export function wallClockMs(): number {
  */
 export class Fetcher {
   private readonly states: PartitionState[]
-  private readonly channel: Channel
+  private readonly channels: Channel[]
   private readonly decoder = new RecordSetDecoder()
-  private readonly fetchSize = new FetchSize()
-  private readonly busyBrokers = new Set<string>()
+  private readonly fetchSize: FetchSize
+  /** By `connectionOf`. Each has one fetch at a time. */
+  private readonly busyConnections = new Set<string>()
   private readonly completedFetches: CompletedFetch[] = []
   private readonly pauses = new Set<NodeJS.Timeout>()
   private current?: CompletedFetch
@@ -95,14 +100,19 @@ export class Fetcher {
     ranges: readonly OffsetRange[],
     private readonly options: FetcherOptions = {},
   ) {
-    this.states = ranges.map((range) => ({
+    this.fetchSize = new FetchSize(cluster)
+    const channels = options.fetchBytes ? 1 : Math.min(this.fetchSize.fetchesPerBroker, ranges.length)
+    this.channels = Array.from({ length: channels }, () => cluster.takeChannel())
+    // Leaders usually go round the brokers in the order of the partitions.
+    const brokers = Math.max(1, cluster.brokers.length)
+    this.states = ranges.map((range, index) => ({
       ...range,
+      channel: Math.floor(index / brokers) % channels,
       position: range.start,
       returnedUpTo: range.start,
       logEnd: Infinity,
       busy: false,
     }))
-    this.channel = cluster.takeChannel()
     this.fetchMore()
   }
 
@@ -111,8 +121,10 @@ export class Fetcher {
     return this.current === undefined && this.completedFetches.length === 0 && this.states.every(isFinished)
   }
 
-  /** Whether the latest fetches have shown a backlog. */
+  /** Whether the latest fetches have shown a backlog. Until the first is answered, one is presumed. */
   get isBehind(): boolean {
+    if (this.states.length > 0 && this.states.every(({ logEnd }) => logEnd === Infinity)) return true
+    if ([this.current, ...this.completedFetches].some((each) => each && each.frame.length > BACKLOG_BYTES)) return true
     return this.states.some(({ position, returnedUpTo, logEnd, end = Infinity }) => {
       const last = Math.min(logEnd, end)
       return logEnd !== Infinity && (position < last || last - returnedUpTo > BACKLOG_OFFSETS)
@@ -136,36 +148,46 @@ export class Fetcher {
       }
       this.current = this.completedFetches.shift()
       if (this.current === undefined) break
-      const { broker, states, frame } = this.current
+      const { connection, states, frame } = this.current
       const isSmall = frame.length < SMALL_FETCH.bytes && states.every(({ position, logEnd }) => position >= logEnd)
-      if (isSmall) setTimeout(() => this.release(broker, states), SMALL_FETCH.lingerMs)
-      else this.release(broker, states)
+      if (isSmall) setTimeout(() => this.release(connection, states), SMALL_FETCH.lingerMs)
+      else this.release(connection, states)
     }
     if (this.failure !== undefined) throw this.failure
     return undefined
   }
 
   close(): void {
-    if (!this.closed) this.cluster.returnChannel(this.channel)
+    for (const channel of this.closed ? [] : this.channels) this.cluster.returnChannel(channel)
     this.closed = true
     for (const timer of this.pauses) clearTimeout(timer)
   }
 
-  private release(broker: string, states: readonly PartitionState[]): void {
-    this.busyBrokers.delete(broker)
+  private release(connection: string, states: readonly PartitionState[]): void {
+    this.busyConnections.delete(connection)
     for (const state of states) state.busy = false
     this.fetchMore()
   }
 
   private fetchMore(): void {
     if (this.closed || this.failure !== undefined) return
-    const idle = this.states.filter((state) => !state.busy && !isFinished(state))
-    const byLeader = groupBy(idle, (state) => this.cluster.leader(state))
-    const brokers = new Set([...this.busyBrokers, ...[...byLeader.keys()].map((each) => each && formatAddress(each))])
-    for (const [leader, states] of byLeader) {
-      if (leader === undefined) this.findLeaders(states).catch((error) => this.fail(error))
-      else this.fetch(leader, states, brokers.size).catch((error) => this.fail(error))
+    const unfinished = this.states.filter((state) => !isFinished(state))
+    const byConnection = groupBy(unfinished, (state) => this.connectionOf(state))
+    const withBacklog = [...byConnection.values()].filter((states) => states.some(hasBacklog)).length
+    for (const [connection, all] of byConnection) {
+      const states = all.filter(({ busy }) => !busy)
+      if (states.length === 0) continue
+      // The connections that have a backlog share the bytes, so that idle ones do not slow them.
+      const fetches = states.some(hasBacklog) ? withBacklog : byConnection.size
+      const work = connection === undefined ? this.findLeaders(states) : this.fetch(connection, states, fetches)
+      work.catch((error) => this.fail(error))
     }
+  }
+
+  /** Undefined while the partition's leader is not known. */
+  private connectionOf(state: PartitionState): string | undefined {
+    const leader = this.cluster.leader(state)
+    return leader && `${formatAddress(leader)} ${state.channel}`
   }
 
   private async findLeaders(states: readonly PartitionState[]): Promise<void> {
@@ -182,28 +204,29 @@ export class Fetcher {
     this.fetchMore()
   }
 
-  private async fetch(leader: Address, states: readonly PartitionState[], brokers: number): Promise<void> {
-    const broker = formatAddress(leader)
-    if (this.busyBrokers.has(broker)) return
-    this.busyBrokers.add(broker)
+  private async fetch(connection: string, states: readonly PartitionState[], fetches: number): Promise<void> {
+    if (this.busyConnections.has(connection)) return
+    this.busyConnections.add(connection)
     for (const state of states) state.busy = true
-    const maxBytes = Math.ceil((this.options.fetchBytes ?? this.fetchSize.bytes) / brokers)
+    const leader = this.cluster.requireLeader(states[0])
+    const { fetchBytes } = this.options
+    const maxBytes = fetchBytes ? Math.ceil(fetchBytes / fetches) : this.fetchSize.bytesFor(fetches)
     const start = wallClockMs()
     try {
       const call = fetchCall(states, { maxWaitMs: FETCH_WAIT_MS, maxBytes })
-      const { errorCode, partitions, frame } = await this.channel.send(leader, call)
+      const { errorCode, partitions, frame } = await this.channels[states[0].channel].send(leader, call)
       checkErrorCode(errorCode, 'Fetch')
-      this.fetchSize.onResponse(frame.length > maxBytes / 2, wallClockMs() - start, this.cluster.roundTripMs)
+      this.fetchSize.onResponse(frame.length, maxBytes, fetches, wallClockMs() - start)
       const { sets, paused } = await this.accept(states, partitions, leader)
       const chunks = this.chunks(sets, { start, end: wallClockMs() })
-      this.completedFetches.push({ broker, states: states.filter((state) => !paused.has(state)), frame, chunks })
+      this.completedFetches.push({ connection, states: states.filter((state) => !paused.has(state)), frame, chunks })
       this.options.onReady?.()
     } catch (error) {
       if (this.closed) return
       for (const state of states) this.throwUnlessRetriable(error, state, start)
       this.cluster.invalidateMetadata(leader)
       await sleep(RETRY_PAUSE_MS)
-      this.release(broker, states)
+      this.release(connection, states)
     }
   }
 
@@ -336,4 +359,9 @@ interface PartitionRecordSet {
 
 function isFinished({ position, end = Infinity }: PartitionState): boolean {
   return position >= end
+}
+
+/** A partition that has not been fetched yet counts as having one. */
+function hasBacklog({ position, logEnd }: PartitionState): boolean {
+  return position < logEnd
 }

@@ -1,6 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import protocol from 'kafkajs/src/consumer/assignerProtocol.js'
 import { ResealError } from '../../errors/index.ts'
+import { countPartitions } from '../admin/topics.ts'
+import { startEarly } from '../async/start-early.ts'
 import type { Cluster } from '../cluster.ts'
 import { checkErrorCode, errorType, isKafkaError, KafkaError } from '../errors.ts'
 import type { Channel } from '../net/channel.ts'
@@ -96,6 +98,8 @@ export class GroupMembership {
       { ...fields, memberId: this.memberId },
       rebalanceTimeout + REQUEST_TIMEOUT_MS,
     )
+    // If this member becomes the leader, it needs the partition counts. They are fetched while it joins.
+    const counted = startEarly(countPartitions(this.cluster, topics))
     const joined = await this.channel.send(joinedCoordinator, join)
     if (joined.errorCode === 0 || errorType(joined.errorCode) === 'MEMBER_ID_REQUIRED') this.memberId = joined.memberId
     this.checkErrorCode(joined.errorCode, 'JoinGroup')
@@ -105,8 +109,8 @@ export class GroupMembership {
       if (isSameAddress(joinedCoordinator, await this.findCoordinator())) return joinedCoordinator
       throw new KafkaError('COORDINATOR_MOVED', false, `Another broker now coordinates the group ${groupId}.`)
     }
-    const assigned =
-      joined.leaderId === joined.memberId ? await assignRoundRobin(this.cluster, joined.members) : undefined
+    const isLeader = joined.leaderId === joined.memberId
+    const assigned = isLeader ? await counted.then(() => assignRoundRobin(this.cluster, joined.members)) : undefined
     const groupAssignment = assigned?.assignments ?? []
     const sync = await kafkajsCall('SyncGroup', { ...member, groupAssignment }, sessionTimeout + REQUEST_TIMEOUT_MS)
     const synced = await this.channel.send(joinedCoordinator, sync)

@@ -1,5 +1,6 @@
 const SMALLEST = 4096
-const KEPT_BYTES = 48 * 2 ** 20
+/** The pool never holds more than was once in use. Far from the brokers, fetches and batches in flight come to this. */
+const KEPT_BYTES = 160 * 2 ** 20
 
 const spares = new Map<number, ArrayBufferLike[]>()
 let keptBytes = 0

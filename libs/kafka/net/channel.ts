@@ -39,7 +39,8 @@ export class Channel {
   async reach(address: Address): Promise<void> {
     const known = this.connections.get(formatAddress(address))
     const connection = this.connection(address)
-    await (connection === known ? connection.send(await kafkajsCall('ApiVersions')) : connection.ready)
+    if (connection === known) await connection.send(await kafkajsCall('ApiVersions'))
+    else await connection.ready.then(() => connection.answered)
   }
 
   /** Gives up on every request that is still unanswered. */

@@ -15,7 +15,11 @@ async function connectTo(answer) {
   onTestFinished(() => void server.close())
   await once(server, 'listening')
   const address = { host: '127.0.0.1', port: server.address().port }
-  const connection = new Connection(address, { transport: { brokers: [address] }, clientId: 'test' })
+  const connection = new Connection(address, {
+    transport: { brokers: [address] },
+    clientId: 'test',
+    servedByBroker: new Map(),
+  })
   return connection.send(offsetFetchCall('group', [], true))
 }
 

@@ -1,6 +1,8 @@
 import { ResealError } from '../../errors/index.ts'
+import { startEarly } from '../async/start-early.ts'
 import type { Call } from '../requests/call.ts'
 import { kafkajsCall } from '../requests/standard.ts'
+import { formatAddress } from '../security/address.ts'
 import { BrokerSocket } from './broker-socket.ts'
 import { logIn } from './login.ts'
 import { ServedRequests } from './served-requests.ts'
@@ -14,6 +16,8 @@ const RENEW_LOGIN_AT = 0.7
 export interface ClientSettings {
   readonly transport: Transport
   readonly clientId: string
+  /** Each broker's latest answer to ApiVersions, by its address. */
+  readonly servedByBroker: Map<string, ServedRequests>
   /** Told when a broker refuses to renew a login, and a new connection takes the old one's place. */
   onRenewalRefused?(refusal: ResealError): void
   /** Told how long each answer took to come. */
@@ -29,6 +33,8 @@ export class Connection {
   ready: Promise<void>
   /** Valid once `ready` has resolved. */
   served: ServedRequests
+  /** Resolves when the broker has answered this connection's ApiVersions, which may be after `ready`. */
+  answered: Promise<void> = Promise.resolve()
   private explanation?: Promise<Error>
   private renewAt = Number.POSITIVE_INFINITY
 
@@ -78,10 +84,21 @@ export class Connection {
     }
   }
 
+  /** A broker that another connection has asked is asked again, but requests follow without waiting for its answer. */
   private async connect(): Promise<void> {
-    await this.socket.open()
-    const { apiVersions } = await this.socket.send(await kafkajsCall('ApiVersions'))
-    this.served = new ServedRequests(this.socket.address, apiVersions)
+    const { socket } = this
+    const { servedByBroker, transport } = this.client
+    const broker = formatAddress(socket.address)
+    await socket.open()
+    const answer = socket.send(await kafkajsCall('ApiVersions')).then(({ apiVersions }) => {
+      this.served = new ServedRequests(socket.address, apiVersions)
+      servedByBroker.set(broker, this.served)
+    })
+    const known = servedByBroker.get(broker)
+    if (known && !transport.sasl) {
+      this.served = known
+      this.answered = startEarly(answer.catch(async (error) => Promise.reject(await this.explain(error))))
+    } else await answer
     await this.startSession()
   }
 

@@ -8,11 +8,13 @@ const MAX_BYTES = { near: 8 * 2 ** 20, far: 96 * 2 ** 20, perRoundTripMs: 2 ** 2
 /** Fractions of the transaction time-out. */
 const QUICK = 0.1
 const SLOW = 0.25
+/** A link may pass a short burst faster than it passes more, so one answer is trusted only this far. */
+const MAX_GROWTH = 32
 
 /**
  * The limit on a producer's in-flight bytes: those that are written but not yet acknowledged. All of them must reach
  * the brokers before their transaction times out, so the limit shrinks when brokers are slow. Otherwise no transaction
- * would ever commit. It grows to twice what the brokers have been seen to take quickly, so it is back within a few
+ * would ever commit. It grows with what the brokers have been seen to take quickly, so it is back within a few
  * round trips after a stall.
  */
 export class InFlightLimit {
@@ -22,9 +24,11 @@ export class InFlightLimit {
 
   /** Call it for each acknowledged request, with the bytes that were on the wire once it was sent. */
   onAcknowledged(sentBytes: number, elapsedMs: number, roundTripMs: number): void {
-    if (elapsedMs - roundTripMs > QUICK * this.timeoutMs) return
+    // At the same speed, this many times as much would still arrive quickly.
+    const room = (QUICK * this.timeoutMs) / Math.max(elapsedMs - roundTripMs, 1)
+    if (room < 1) return
     const most = Math.min(MAX_BYTES.far, Math.max(MAX_BYTES.near, roundTripMs * MAX_BYTES.perRoundTripMs))
-    this.bytes = Math.min(most, Math.max(this.bytes, 2 * sentBytes))
+    this.bytes = Math.min(most, Math.max(this.bytes, Math.min(Math.max(2, room / 2), MAX_GROWTH) * sentBytes))
   }
 
   /** Call it after each wait for acknowledgements, whether or not they came. */

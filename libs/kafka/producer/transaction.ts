@@ -1,7 +1,7 @@
 import { type BatchSettings, PartitionWriter } from '../batches/partition-writer.ts'
 import { wallClockMs } from '../consumer/fetcher.ts'
 import type { FenceableMember } from '../group/fencing.ts'
-import { partitionKey, type TopicPartition } from '../requests/call.ts'
+import { groupBy, partitionKey, type TopicPartition } from '../requests/call.ts'
 import type { GroupOffset } from '../requests/offset-fetch.ts'
 import type { OutgoingBatch, Producer } from './producer.ts'
 
@@ -15,10 +15,13 @@ export class Transaction {
   sent?: { readonly start: number; end: number }
   /** Whether EndTxn may have been sent. If so, after a failure only the group's offsets tell whether it committed. */
   endRequested = false
-  private readonly writers = new Map<string, PartitionWriter>()
-  /** The partitions that have a batch sent or waiting to be, and those of them that the coordinator knows of. */
+  private readonly writers = new Map<string, { at: TopicPartition; writer: PartitionWriter }>()
+  /** The partitions that have records, and those of them that the coordinator knows of. */
   private readonly writtenPartitions = new Map<string, TopicPartition>()
   private readonly addedPartitions = new Map<string, TopicPartition>()
+  /** The AddPartitionsToTxn that is in flight, and the batches that wait for it or for the next, in their order. */
+  private adding?: Promise<void>
+  private waitingForAdd: OutgoingBatch[] = []
   private readonly acknowledgements: Promise<void>[] = []
   private full: OutgoingBatch[] = []
   /** The bytes that wait for compression, and a promise that resolves when all of them are in flight. */
@@ -35,10 +38,10 @@ export class Transaction {
 
   writer(at: TopicPartition, settings: BatchSettings): PartitionWriter {
     const key = partitionKey(at)
-    let writer = this.writers.get(key)
+    let writer = this.writers.get(key)?.writer
     if (writer === undefined) {
       writer = new PartitionWriter(settings, (batch) => this.full.push({ batch, ...at }))
-      this.writers.set(key, writer)
+      this.writers.set(key, { at, writer })
     }
     return writer
   }
@@ -53,7 +56,7 @@ export class Transaction {
    */
   async sendReadyBatches(): Promise<void> {
     let filling = 0
-    for (const { batch } of this.writers.values()) if (batch.count > 0) filling += batch.size
+    for (const { writer } of this.writers.values()) if (writer.batch.count > 0) filling += writer.batch.size
     this.dispatch(filling >= this.producer.inFlightLimit.bytes / 4)
     if (this.compressingBytes > this.producer.inFlightLimit.bytes) await this.compressing
     await this.producer.awaitInFlightBelowLimit()
@@ -66,7 +69,7 @@ export class Transaction {
   async commit(member: FenceableMember, offsets: readonly GroupOffset[], approve?: () => Promise<void>): Promise<void> {
     const { producer } = this
     this.dispatch(true)
-    await this.sending
+    await this.allSent()
     producer.failed.throwIfAborted()
     this.sent ??= { start: wallClockMs(), end: wallClockMs() }
     const started = wallClockMs()
@@ -87,7 +90,7 @@ export class Transaction {
   }
 
   private dispatch(all: boolean): void {
-    if (all) for (const writer of this.writers.values()) writer.closeBatch()
+    if (all) for (const { writer } of this.writers.values()) writer.closeBatch()
     const batches = this.full
     if (batches.length === 0) return
     this.full = []
@@ -99,8 +102,7 @@ export class Transaction {
           Promise.all([this.compressing, this.compress(each)]).then(() => {}),
         )
     }
-    const ready = Promise.all([this.sending, this.compressing])
-    this.sending = this.closeProducerOnFailure(ready.then(() => this.send(batches)))
+    this.sendInTurn(batches)
   }
 
   /** A batch counts as in flight with the size that it has on the wire. */
@@ -112,21 +114,45 @@ export class Transaction {
     this.producer.countInFlight(outgoing)
   }
 
+  private sendInTurn(batches: readonly OutgoingBatch[]): void {
+    const ready = Promise.all([this.sending, this.compressing])
+    this.sending = this.closeProducerOnFailure(ready.then(() => this.send(batches)))
+  }
+
+  /** Batches for a partition that is not part of the transaction yet are kept for a later call, and hold up no others. */
   private async send(batches: readonly OutgoingBatch[]): Promise<void> {
-    const { producer, addedPartitions } = this
+    const { producer } = this
     producer.failed.throwIfAborted()
     this.sent ??= { start: wallClockMs(), end: wallClockMs() }
     const { sent } = this
-    // The partitions of later batches are added too, which saves a round trip for each.
-    const fresh = [...this.writtenPartitions].filter(([key]) => !addedPartitions.has(key))
-    if (batches.some((each) => !addedPartitions.has(partitionKey(each)))) {
-      await producer.addPartitionsToTransaction(fresh.map(([, partition]) => partition))
-      for (const [key, partition] of fresh) addedPartitions.set(key, partition)
-    }
-    const acknowledged = producer.produce(batches, await producer.findLeaders(batches)).then(() => {
+    const byAdded = groupBy([...this.waitingForAdd, ...batches], (each) => this.addedPartitions.has(partitionKey(each)))
+    this.waitingForAdd = byAdded.get(false) ?? []
+    if (this.waitingForAdd.length > 0) this.adding ??= this.closeProducerOnFailure(this.addPartitions())
+    const sendable = byAdded.get(true)
+    if (sendable === undefined) return
+    const acknowledged = producer.produce(sendable, await producer.findLeaders(sendable)).then(() => {
       sent.end = wallClockMs()
     })
     this.acknowledgements.push(this.closeProducerOnFailure(acknowledged))
+  }
+
+  /** Partitions whose batch is still being filled are added too, which saves a request for each. */
+  private async addPartitions(): Promise<void> {
+    for (const [key, { at, writer }] of this.writers) if (writer.batch.count > 0) this.writtenPartitions.set(key, at)
+    const fresh = [...this.writtenPartitions].filter(([key]) => !this.addedPartitions.has(key))
+    await this.producer.addPartitionsToTransaction(fresh.map(([, partition]) => partition))
+    for (const [key, partition] of fresh) this.addedPartitions.set(key, partition)
+    this.adding = undefined
+    this.sendInTurn([])
+  }
+
+  /** Resolves when every dispatched batch has been sent, or the producer has failed. */
+  private async allSent(): Promise<void> {
+    // Each AddPartitionsToTxn that is answered queues another `send`.
+    for (let awaited: Promise<void> | undefined; awaited !== this.sending; await this.adding) {
+      awaited = this.sending
+      await awaited
+    }
   }
 
   /** Closes the producer if background work fails. The caller's next call then throws that error. */

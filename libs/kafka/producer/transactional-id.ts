@@ -1,7 +1,8 @@
 import { ResealError } from '../../errors/index.ts'
 import { fetchGroupOffsets } from '../admin/groups.ts'
 import { partitionsOf } from '../admin/topics.ts'
-import type { Cluster } from '../cluster.ts'
+import { startEarly } from '../async/start-early.ts'
+import type { Cluster, TopicMetadata } from '../cluster.ts'
 import { checkErrorCode, errorType, isKafkaError, KafkaError } from '../errors.ts'
 import { isProducerFenced } from '../group/fencing.ts'
 import { partitionLabel, type TopicPartition } from '../requests/call.ts'
@@ -70,7 +71,8 @@ export class TransactionalId {
    * result for as long as a partition is down.
    */
   private async begin(signal?: AbortSignal): Promise<{ identity: ProducerIdentity; missing?: MissingMarkers }> {
-    const { transactionalId } = this.settings
+    const { transactionalId, reads, writes } = this.settings
+    const topicMetadata = startEarly(this.cluster.fetchMetadata([...reads, ...writes]))
     const coordinator = await this.cluster.coordinator('transactionalId', transactionalId)
     const latest = await this.cluster.sharedChannel.sendIfSupported(
       coordinator,
@@ -87,9 +89,13 @@ export class TransactionalId {
     if (/^(Ongoing|Prepare)/.test(latest.state))
       throw new KafkaError('CONCURRENT_TRANSACTIONS', true, `The last transaction of ${transactionalId} has not ended.`)
     this.result = RESULT_BY_STATE[latest.state] ?? this.result
-    const missing = await this.findMissing(isNew ? '' : latest.producerId, signal)
+    // A new id has no earlier transaction to lose track of. For it, the search only shows whether the user may make it.
+    const identity = isNew ? startEarly(this.initProducerId()) : undefined
+    const missing = await this.findMissing(isNew ? '' : latest.producerId, await topicMetadata, signal).finally(() =>
+      identity?.catch(() => {}),
+    )
     signal?.throwIfAborted()
-    return { identity: await this.initProducerId(), missing }
+    return { identity: await (identity ?? this.initProducerId()), missing }
   }
 
   private async initProducerId(): Promise<ProducerIdentity> {
@@ -105,10 +111,13 @@ export class TransactionalId {
     return { transactionalId, producerId: reply.producerId, producerEpoch: reply.producerEpoch }
   }
 
-  private async findMissing(producerId: string, signal?: AbortSignal): Promise<MissingMarkers | undefined> {
+  private async findMissing(
+    producerId: string,
+    topicMetadata: ReadonlyMap<string, TopicMetadata>,
+    signal?: AbortSignal,
+  ): Promise<MissingMarkers | undefined> {
     const { cluster, result } = this
     const { reads, writes } = this.settings
-    const topicMetadata = await cluster.fetchMetadata([...reads, ...writes])
     const partitionsIn = (topics: readonly string[]): TopicPartition[] =>
       [...new Set(topics)].flatMap((topic) => partitionsOf(topic, topicMetadata.get(topic)?.leaders.length ?? 0))
     const partitions = await findMissingMarkers(cluster, producerId, partitionsIn(writes))

@@ -17,10 +17,17 @@ import {
   partitionKey,
   partitionsOf,
   readTopicIds,
+  startEarly,
   type TopicDescription,
 } from '../../../libs/kafka/index.ts'
 import { findDenied } from '../../../libs/kafka/topic-list/index.ts'
-import { type Checkpoint, emptyMetadata, isWrittenByRun, readCheckpoints } from '../../../libs/migration/index.ts'
+import {
+  type Checkpoint,
+  emptyMetadata,
+  isWrittenByRun,
+  readCheckpoints,
+  redriveGroup,
+} from '../../../libs/migration/index.ts'
 import type { Logger } from '../../../libs/telemetry/log.ts'
 import { createTopics, inspectTopics, throwOnTopicProblems } from '../../../libs/topics/index.ts'
 import { refuseIdentityProblems } from '../identity/problems.ts'
@@ -106,11 +113,29 @@ async function planRoutes(
   log: Logger,
 ): Promise<RoutePlan[]> {
   if (routes.length === 0) return []
+  // The checks run side by side, since far from the brokers their round trips would add up to seconds. They write nothing.
+  for (const name of [group, redriveGroup(group)]) cluster.prefetchCoordinator('group', name)
+  const inputs = routes.map(({ from }) => from)
+  const readingIds = startEarly(readTopicIds(cluster, inputs))
   const report = await inspectTopics(cluster, routes)
-  const ids = await readTopicIds(
-    cluster,
-    routes.map(({ from }) => from),
-  )
+  const ids = await readingIds
+  // An input that another route has yet to create has no partitions. They are treated later as added while running.
+  const countOf = ({ from }: Route): number => report.found.get(from)?.partitions ?? 0
+  const planRoute = async (route: Route): Promise<RoutePlan> => {
+    const names = {
+      sourceTopic: route.from,
+      sourceTopicId: ids.get(route.from),
+      outputTopic: route.to,
+      deadLetterTopic: route.deadLetter,
+    }
+    const ends = untilEnd ? startEarly(findEnds(cluster, route.from, countOf(route), log)) : undefined
+    const starts =
+      countOf(route) === 0
+        ? { starts: {} }
+        : await findStarts(cluster, group, names, transformers.secretsOf(route), report.found, start, log)
+    return { route, ...names, ...starts, targets: await ends }
+  }
+  const planning = startEarly(inParallel(routes, ROUTES_AT_ONCE, planRoute))
   // `--start earliest` skips no record, so partitions without a checkpoint need no check against the output.
   const skipUnstarted = start?.kind === 'earliest'
   const identityProblems = await inParallel(routes, ROUTES_AT_ONCE, (route) =>
@@ -118,25 +143,9 @@ async function planRoutes(
   )
   for (const problems of identityProblems) refuseIdentityProblems(problems)
   throwOnTopicProblems(report, log)
-  // An input that another route has yet to create has no partitions. They are treated later as added while running.
-  const countOf = ({ from }: Route): number => report.found.get(from)?.partitions ?? 0
-  const planned = await inParallel(routes, ROUTES_AT_ONCE, async (route): Promise<RoutePlan> => {
-    const names = {
-      sourceTopic: route.from,
-      sourceTopicId: ids.get(route.from),
-      outputTopic: route.to,
-      deadLetterTopic: route.deadLetter,
-    }
-    if (countOf(route) === 0) return { route, ...names, starts: {} }
-    const secrets = transformers.secretsOf(route)
-    return { route, ...names, ...(await findStarts(cluster, group, names, secrets, report.found, start, log)) }
-  })
+  const planned = await planning
   await createTopics(cluster, report.missing, log)
-  if (!untilEnd) return planned
-  return inParallel(planned, ROUTES_AT_ONCE, async (routePlan) => ({
-    ...routePlan,
-    targets: await findEnds(cluster, routePlan.sourceTopic, countOf(routePlan.route), log),
-  }))
+  return planned
 }
 
 export const liveJob: Job = {
@@ -183,11 +192,13 @@ async function findStarts(
       '--start applies only to partitions that have no checkpoint. To go back, use reseal replay',
     )
   }
-  const located = await resolvePosition(cluster, unstarted, start ?? { kind: 'earliest' })
+  const locating = startEarly(resolvePosition(cluster, unstarted, start ?? { kind: 'earliest' }))
   const numbers = unstarted.map(({ partition }) => partition)
   // These ends are read before the search, so that `overruled` covers nothing that another worker writes meanwhile.
   const written = await findWritten(cluster, names, numbers)
-  const lost = await findLostCheckpoints(cluster, group, names, numbers, OURS)
+  const located = await locating
+  const withRecords = written.flatMap(({ partition, start, end }) => (start < end ? partition : []))
+  const lost = await findLostCheckpoints(cluster, group, names, withRecords, OURS)
   if (located.some(({ partition, offset }) => lost.has(partition) && (!start || offset === undefined))) {
     await refuseLost(cluster, group, names, secrets, lost)
   }
@@ -213,8 +224,10 @@ async function findStarts(
  */
 async function findEnds(cluster: Cluster, source: string, count: number, log: Logger): Promise<Record<number, number>> {
   const partitions = partitionsOf(source, count)
-  const ends = await listOffsets(cluster, partitions, 'end')
-  const stable = await listOffsets(cluster, partitions, 'stable')
+  const [ends, stable] = await Promise.all([
+    listOffsets(cluster, partitions, 'end'),
+    listOffsets(cluster, partitions, 'stable'),
+  ])
   const partition = ends.findIndex((end, index) => stable[index] < end)
   if (partition >= 0)
     log.info({ route: source, partition }, 'A producer has a transaction open. --until-end waits for it to end')

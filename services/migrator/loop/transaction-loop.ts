@@ -85,7 +85,7 @@ export class TransactionLoop {
     void topicGuard.watch(this.firstCheckpoints, finished.signal)
     try {
       for (const checkpoint of newCheckpoints) this.routeOf(checkpoint).addPartition(checkpoint, transactions.open())
-      await transactions.commitAll()
+      this.checkKeys()
       await this.processRecords(stopSignals).catch((error) => {
         // A route that has to wait for the schema registry ends the session, and the next one runs without it.
         if (!(error instanceof RegistryWait)) throw error
@@ -150,7 +150,7 @@ export class TransactionLoop {
   }
 
   /**
-   * Runs between transactions. New keys end the session, because the next one checks them before they seal anything.
+   * Runs before the first record, and between transactions. New keys end the session, because the next one checks them before they seal anything.
    */
   private checkKeys(): void {
     const { nonceBudget, activeRoutes, restart } = this.session
@@ -167,7 +167,9 @@ export class TransactionLoop {
   private async commitOrAbortAfter(error: unknown): Promise<void> {
     const { transactions } = this
     const holdsDistrusted =
-      error instanceof RouteHalt && error.abortsWrites && transactions.current?.routeCounters.has(error.halt.route)
+      error instanceof RouteHalt &&
+      error.abortsWrites &&
+      transactions.current?.routeCounters.get(error.halt.route)?.hasRecords
     const canCommit = (error instanceof RouteHalt || error instanceof PartitionError) && !holdsDistrusted
     if (canCommit) await transactions.commitAll().catch(() => transactions.abort(error))
     else await transactions.abort(error)

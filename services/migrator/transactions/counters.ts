@@ -106,6 +106,10 @@ export class RouteCounters {
     this.fields = transformer.fieldPaths.map(() => 0)
   }
 
+  get hasRecords(): boolean {
+    return [...this.partitions.values()].some(({ read }) => read > 0)
+  }
+
   /** The counters of the partition whose checkpoint, as of the previous transaction, is `before`. */
   partition(before: Checkpoint): PartitionCounters {
     const counters =

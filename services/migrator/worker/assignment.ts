@@ -9,6 +9,7 @@ import {
   inParallel,
   KafkaError,
   readTopicIds,
+  startEarly,
   type TopicDescription,
 } from '../../../libs/kafka/index.ts'
 import { type Checkpoint, decodeAnnouncedKeys, readCheckpoints } from '../../../libs/migration/index.ts'
@@ -41,10 +42,12 @@ export async function prepareAssignment(
   const assigned = groupBy(generation.partitions, ({ topic }) => topic)
   // The topics are described for each session: a limit may have been changed, and that may be why the last one failed.
   const names = activeRoutes.flatMap(topicsOf)
-  const topics = await describeTopicsTwiceIfMissing(cluster, names)
   // The ids are read before anything is checked. If a topic is replaced after this, the session's first commit finds
   // out.
-  const ids = await readTopicIds(cluster, names, { signal })
+  const readingIds = startEarly(readTopicIds(cluster, names, { signal }))
+  const topics = await describeTopicsTwiceIfMissing(cluster, names)
+  let ids = await readingIds
+  if ([...topics.keys()].some((name) => !ids.has(name))) ids = await readTopicIds(cluster, names, { signal })
   const announced = decodeAnnouncedKeys(generation.memberUserData)
   // A redrive reads records here, with a transformer that routes may share, so it takes one route at a time.
   const atOnce = plan.kind === 'redrive' ? 1 : ROUTES_AT_ONCE
@@ -54,6 +57,10 @@ export async function prepareAssignment(
     const partitions = assigned.get(routePlan.sourceTopic) ?? []
     const secrets = transformers.secretsOf(routePlan.route)
     const allExist = topicsOf(routePlan).every((name) => topics.has(name))
+    const reading =
+      partitions.length > 0
+        ? startEarly(readCheckpoints(cluster, plan.group, partitions, { stable: true, generation, signal }))
+        : undefined
     if (partitions.length > 0 || !allExist) await requireSameIdentity(cluster, plan, routePlan, ids, secrets)
     requirePeersKeys(routePlan, announced.get(routePlan.route.from) ?? [], secrets)
     const requireTopic = (name: string): TopicDescription => {
@@ -66,8 +73,8 @@ export async function prepareAssignment(
       )
     }
     const [source, output, deadLetters] = topicsOf(routePlan).map(requireTopic)
-    if (partitions.length === 0) return []
-    const found = await readCheckpoints(cluster, plan.group, partitions, { stable: true, generation, signal })
+    const found = await reading
+    if (found === undefined) return []
     const committed = new Map(partitions.map(({ partition }, index) => [partition, found[index]]))
     const transformer = transformers.of(routePlan.route)
     const planned = await JOBS[plan.kind].onAssigned({

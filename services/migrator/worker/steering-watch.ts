@@ -26,16 +26,24 @@ export class SteeringWatch {
     return pausedSince(this.adopted.settings, route.from) !== null
   }
 
-  /** Reads the steering topic, and adopts what it holds. Returns whether that is a change. */
-  async adoptLatest(): Promise<boolean> {
+  /** Whether the topic, when it was last read, held something else than the worker obeys. */
+  get hasChanged(): boolean {
+    return !isDeepStrictEqual(this.latest, this.adopted)
+  }
+
+  /** Reads the steering topic. */
+  refresh(): Promise<void> {
+    return this.reader.refresh()
+  }
+
+  /** Adopts what the topic held when it was last read. */
+  adoptLatest(): void {
     const { reader } = this
-    await reader.refresh()
-    if (!this.hasChanged) return false
+    if (!this.hasChanged) return
     const { log } = this.context
     if (reader.refusal) log.info(`To let reseal pause and throttle reach this worker, grant it Read on ${reader.topic}`)
     else log.info(describeSteering(reader.steering))
     this.adopted = this.latest
-    return true
   }
 
   /** Resolves when the topic holds a change, or when `signal` aborts. */
@@ -48,10 +56,6 @@ export class SteeringWatch {
 
   private get latest(): AnnouncedSteering {
     return { settings: [...this.reader.steering], readable: this.reader.refusal === undefined }
-  }
-
-  private get hasChanged(): boolean {
-    return !isDeepStrictEqual(this.latest, this.adopted)
   }
 }
 

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { Cluster, type Generation, isEviction, type Producer } from '../../../libs/kafka/index.ts'
+import { Cluster, type Generation, isEviction, type Producer, startEarly } from '../../../libs/kafka/index.ts'
 import { openTransport } from '../../../libs/kafka/security/index.ts'
-import type { Halt } from '../../../libs/migration/index.ts'
+import { type Halt, redriveGroup } from '../../../libs/migration/index.ts'
 import type { WorkerEvent } from '../../../libs/telemetry/events.ts'
 import type { Logger } from '../../../libs/telemetry/log.ts'
 import { findJobProblems, IN_SESSION } from '../identity/problems.ts'
@@ -99,21 +99,22 @@ class Worker implements TransactionListener {
   /** Runs until it is stopped, the job is complete, or every route has halted. Returns the halts in force. */
   async run(): Promise<readonly Halt[]> {
     const { producers, member, steering } = this
-    const { plan, transformers, stop, stayOnHalt, emit } = this.context
+    const { cluster, plan, transformers, stop, stayOnHalt, emit } = this.context
+    for (const group of [plan.group, redriveGroup(plan.config.group)]) cluster.prefetchCoordinator('group', group)
     const alive = setInterval(() => emit({ type: 'alive' }), ALIVE_MS)
     try {
       while (!stop.aborted) {
         try {
+          const steeringRead = startEarly(steering.refresh())
           // This comes first even if the job is complete: after a failure, only a new epoch makes sure that readers
           // can see the last transaction.
           const producer = await producers.current(stop)
           if (this.completion.reached.aborted) break
           if (transformers.adoptNewKeys()) this.nonceBudget.markStale()
           if (plan.adoptNewPlan()) this.nonceBudget.markStale()
-          await steering.adoptLatest()
+          await steeringRead
+          steering.adoptLatest()
           const generation = await member.ensureJoined(steering.adopted, stop)
-          // A pause that came during the join may have found the group without this worker, and not waited for it.
-          if (await steering.adoptLatest()) continue
           // A plan with no route at all is waiting for topics that fit its patterns.
           if (member.activeRoutes.length === 0 && plan.routePlans.length > 0 && !stayOnHalt) break
           await this.runSession(producer, generation)
@@ -155,9 +156,13 @@ class Worker implements TransactionListener {
       // A paused route is not complete, so a job with an end waits for it.
       void completion.watch(context.cluster, this.member.activeRoutes, signal)
       void steering.awaitChange(signal).then(() => restart.abort())
-      if (nonceBudget.isStale) await nonceBudget.recount()
+      const steeringRead = startEarly(steering.refresh())
+      const counted = nonceBudget.isStale ? startEarly(nonceBudget.recount()) : undefined
       const { clockMarginMs } = this.errorPolicy
       const assigned = await prepareAssignment(context, { activeRoutes, generation, clockMarginMs, signal })
+      await Promise.all([steeringRead, counted])
+      // A pause that came during the join may have found the group without this worker, and not waited for it.
+      if (steering.hasChanged) return
       void this.watchIdentity(assigned.routes, signal).then(() => restart.abort())
       const rateLimiters = await createRateLimiters(context, generation, unpaused, steering.adopted.settings)
       const session = {
