@@ -57,6 +57,10 @@ class Column {
     this.stride = shared ? 0 : 1
   }
 
+  get isShared(): boolean {
+    return this.stride === 0
+  }
+
   start(index: number): number {
     return this.starts[index * this.stride]
   }
@@ -116,8 +120,8 @@ export class Aes {
     })
   }
 
-  /** AES-GCM. Writes each ciphertext at `starts[index]` of `output`, then its 16-byte tag. Skips null plaintexts. */
-  seal(sealing: Sealing, output: Buffer, starts: Int32Array): void {
+  /** AES-GCM. Writes each ciphertext at `starts[index] + skip` of `output`, then its 16-byte tag. Skips null plaintexts. */
+  seal(sealing: Sealing, output: Buffer, starts: Int32Array, skip = 0): void {
     const { plaintexts, iv } = sealing
     const key = new Column(sealing.key)
     const aad = new Column(sealing.aad)
@@ -130,8 +134,9 @@ export class Aes {
         if (length === NULL_LENGTH) continue
         cipher.start(key.start(index), iv.starts[index], iv.lengths[index])
         if (aad.length(index) > 0) cipher.authenticate(aad.start(index), aad.length(index))
-        cipher.update(plaintexts.starts[index], starts[index], length)
-        cipher.writeTag(starts[index] + length)
+        const at = starts[index] + skip
+        cipher.update(plaintexts.starts[index], at, length)
+        cipher.writeTag(at + length)
       }
     })
   }
@@ -171,6 +176,7 @@ function keySize(key: Column, records: Spans): number | undefined {
   for (let index = 0; index < records.count; index++) {
     if (records.lengths[index] === NULL_LENGTH) continue
     size ??= checkKeySize(key.length(index))
+    if (key.isShared) break
     if (key.length(index) !== size) throw new RangeError('The keys of a batch differ in size')
   }
   return size

@@ -2,8 +2,9 @@
 // this file drives one context of the OpenSSL inside Node for a whole batch, through the public EVP functions only.
 //
 // A mistake here corrupts memory instead of throwing. So an address is only ever made by `Region.at`, which checks
-// its bounds, from a buffer that is held until the batch ends; and no address leaves this file.
+// its bounds, from a buffer that is held until the batch ends, or by `bind` from buffers that it keeps; and no address leaves this file.
 import { createRequire } from 'node:module'
+import { viewOf } from '../bytes/index.ts'
 import {
   BLOCK_BYTES,
   type Cipher,
@@ -17,9 +18,10 @@ import {
 } from './engine.ts'
 
 const NULL = 0
-const CTRL = { setIvLength: 0x9, getTag: 0x10, setTag: 0x11 }
+const CTRL = { setIvLength: 0x9, setTag: 0x11 }
 const SAME_DIRECTION = -1
 const KEEP_DEFAULT_PROVIDER = 1
+const OCTET_STRING = 5
 
 type Foreign = (...values: (number | string)[]) => number
 type Library = ReturnType<typeof bind>
@@ -30,8 +32,28 @@ function bind() {
   // Pointers travel as plain numbers: a Buffer or a BigInt for each argument costs more than the call.
   const p = 'uintptr_t'
   const func = (name: string, result: string, ...parameters: string[]): Foreign => node.func(name, result, parameters)
+  const addressOf = (view: ArrayBufferView): number => Number(koffi.address(view))
+
+  // A list of OSSL_PARAM that asks for GCM's tag. EVP_CIPHER_CTX_ctrl would build the same list again for each message.
+  // Its second entry stays zero, which ends it. `Buffer.alloc` would put so few bytes where the collector moves them.
+  const parameter = koffi.struct({ key: p, type: 'uint', data: p, size: 'size_t', written: 'size_t' })
+  const [tag, name, list] = [TAG_BYTES, 4, 2 * koffi.sizeof(parameter)].map((size) =>
+    Buffer.from(new ArrayBuffer(size)),
+  )
+  name.write('tag')
+  koffi.encode(list, parameter, {
+    key: addressOf(name),
+    type: OCTET_STRING,
+    data: addressOf(tag),
+    size: TAG_BYTES,
+    written: 0,
+  })
+
   return {
-    addressOf: (view: ArrayBufferView): number => Number(koffi.address(view)),
+    addressOf,
+    /** `held` keeps the collector from freeing what `address` points to. */
+    tagRequest: { address: addressOf(list), tag: viewOf(tag), held: [name, list] },
+    getParameters: func('EVP_CIPHER_CTX_get_params', 'int', p, p),
     fetchCipher: func('EVP_CIPHER_fetch', p, p, 'str', p),
     fetchDigest: func('EVP_MD_fetch', p, p, 'str', p),
     newContext: func('EVP_CIPHER_CTX_new', p),
@@ -111,6 +133,7 @@ class Context implements Cipher {
   private readonly input: Region
   private readonly output: Region
   private readonly scratch: Region
+  private readonly tags: DataView
   private readonly keyBytes: number
   private readonly blockMask: number
   private readonly isGcm: boolean
@@ -124,6 +147,7 @@ class Context implements Cipher {
     regions: Region[],
   ) {
     ;[this.key, this.iv, this.aad, this.tag, this.input, this.output, this.scratch] = regions
+    this.tags = viewOf(job.tag)
     this.keyBytes = library.keyLength(context)
     this.ivLength = library.ivLength(context)
     this.isGcm = job.mode === 'gcm'
@@ -163,10 +187,13 @@ class Context implements Cipher {
   }
 
   writeTag(tagAt: number): void {
-    const tag = this.tag.at(tagAt, TAG_BYTES)
+    const { library, tags } = this
+    const { address, tag } = library.tagRequest
+    this.tag.at(tagAt, TAG_BYTES)
     this.requireGcm()
     checkSuccess(this.final(), 'finish')
-    checkSuccess(this.library.control(this.context, CTRL.getTag, TAG_BYTES, tag), 'give the tag')
+    checkSuccess(library.getParameters(this.context, address), 'give the tag')
+    for (let at = 0; at < TAG_BYTES; at += 4) tags.setInt32(tagAt + at, tag.getInt32(at, true), true)
   }
 
   checkTag(tagAt: number, length: number): boolean {

@@ -56,12 +56,17 @@ export class SpanWriter implements Spans {
     this.bytes = grown
   }
 
-  /** Adds the span that the caller wrote at `end`, or a null one. */
-  advance(length: number): void {
-    if (this.count === this.starts.length) {
+  /** Makes room for `more` spans in `starts` and `lengths`. */
+  reserveSpans(more: number): void {
+    while (this.count + more > this.starts.length) {
       this.starts = doubled(this.starts)
       this.lengths = doubled(this.lengths)
     }
+  }
+
+  /** Adds the span that the caller wrote at `end`, or a null one. */
+  advance(length: number): void {
+    if (this.count === this.starts.length) this.reserveSpans(1)
     this.starts[this.count] = this.end
     this.lengths[this.count++] = length
     if (length > 0) this.end += length

@@ -1,9 +1,9 @@
-import { randomFillSync } from 'node:crypto'
 import { isUint8Array } from 'node:util/types'
 import { aessiv } from '@noble/ciphers/aes.js'
 import { type Aes, type AesParameter, TAG_BYTES } from '../aes/index.ts'
 import { Copier, NULL_LENGTH, type Spans, type SpanWriter, spanAt } from '../bytes/index.ts'
 import { type Key, type KeyMaterial, materialOf } from './key.ts'
+import { RandomNonces } from './nonces.ts'
 import { xaesSubkeys } from './xaes.ts'
 
 export const IV_BYTES = 12
@@ -29,13 +29,19 @@ export function aeadOf(key: Key, aes: Aes): Aead {
 
 /** Gives each plaintext a span that is `overhead` bytes longer, yet to be filled. */
 export function layOut({ count, lengths }: Spans, overhead: number, output: SpanWriter): void {
-  let total = 0
-  for (let index = 0; index < count; index++) total += lengths[index] + overhead
   output.clear()
-  output.reserve(total)
+  output.reserveSpans(count)
+  const { starts, lengths: sizes } = output
+  let end = 0
   for (let index = 0; index < count; index++) {
-    output.advance(lengths[index] === NULL_LENGTH ? NULL_LENGTH : lengths[index] + overhead)
+    const length = lengths[index]
+    starts[index] = end
+    sizes[index] = length === NULL_LENGTH ? NULL_LENGTH : length + overhead
+    if (length !== NULL_LENGTH) end += length + overhead
   }
+  output.reserve(end)
+  output.count = count
+  output.end = end
 }
 
 /** AES-GCM and XAES-256-GCM. A body is the salt (for XAES only), the IV, the ciphertext and the tag. */
@@ -43,23 +49,19 @@ function gcm({ secret, saltLength }: KeyMaterial, aes: Aes): Aead {
   const nonceLength = saltLength + IV_BYTES
   const subkeys = saltLength > 0 ? xaesSubkeys(secret, saltLength, aes) : undefined
   const copier = new Copier()
-  let random = EMPTY
+  const nonces = new RandomNonces(saltLength, IV_BYTES)
   return {
     overhead: nonceLength + TAG_BYTES,
 
     seal(plaintexts, aad, envelopes, skip) {
       const { count, bytes, starts, lengths } = envelopes
-      // One call for the whole batch's random bytes costs as much as two or three calls for a single nonce. No random
-      // bytes are kept for a later batch.
-      if (random.length < count * nonceLength) random = Buffer.alloc(count * nonceLength * 2)
-      const nonces = randomFillSync(random, 0, count * nonceLength)
+      const { salts, ivs } = nonces.draw(count)
+      aes.seal({ key: subkeys?.(salts) ?? secret, iv: ivs, plaintexts, aad }, bytes, starts, skip + nonceLength)
+      // The nonces are copied last, when the cipher has brought each envelope into the processor's cache.
       for (let index = 0; index < count; index++) {
         if (lengths[index] !== NULL_LENGTH)
-          copier.copy(nonces, index * nonceLength, nonceLength, bytes, starts[index] + skip)
+          copier.copy(ivs.bytes, index * nonceLength, nonceLength, bytes, starts[index] + skip)
       }
-      const key = subkeys?.(part(envelopes, skip, saltLength)) ?? secret
-      const iv = part(envelopes, skip + saltLength, IV_BYTES)
-      aes.seal({ key, iv, plaintexts, aad }, bytes, part(envelopes, skip + nonceLength, -TAG_BYTES).starts)
     },
 
     open(bodies, aad, plaintexts) {

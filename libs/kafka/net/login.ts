@@ -1,5 +1,4 @@
 import type { Mechanism, SASLOptions } from 'kafkajs'
-import SaslAuthenticator from 'kafkajs/src/broker/saslAuthenticator/index.js'
 import type { Protocol } from 'kafkajs/src/protocol/requests/index.js'
 import { ResealError } from '../../errors/index.ts'
 import { KafkaError } from '../errors.ts'
@@ -61,6 +60,7 @@ export async function logIn(
       throw error
     }
   }
+  const { default: SaslAuthenticator } = await import('kafkajs/src/broker/saslAuthenticator/index.js')
   const authenticator = new SaslAuthenticator(
     { ...socket.address, sasl: { ...sasl }, send },
     silent,
