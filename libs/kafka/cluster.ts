@@ -12,8 +12,8 @@ import { kafkajsCall } from './requests/standard.ts'
 
 /** How long a request is retried. With one last request time-out on top, a dead cluster is reported within 30 s. */
 export const DEFAULT_RETRY_FOR_MS = 15_000
-/** The head start that other brokers get over one that may have stale metadata. */
-const SUSPECT_DELAY_MS = 250
+/** How long the other brokers may take to answer, a new login included, before one that may be stale is tried too. */
+const SUSPECT_DELAY_MS = 2000
 /** How long `recentMetadata` answers from the cache: about as long as the checks at the start take, far from the brokers. */
 const RECENT_MS = 2000
 const COORDINATOR_TYPES = { group: 0, transactionalId: 1 } as const
@@ -268,13 +268,12 @@ export class Cluster {
     if (this.metadataBroker) return this.metadataBroker
     const candidates = [...this.transport.brokers, ...this.brokers]
     const isSuspect = (address: Address): boolean => isSameAddress(address, this.suspect)
-    const reach = async (address: Address): Promise<Address> => {
-      if (isSuspect(address) && !candidates.every(isSuspect)) await sleep(SUSPECT_DELAY_MS)
-      await this.sharedChannel.reach(address)
-      return address
-    }
+    const reach = (address: Address): Promise<Address> => this.sharedChannel.reach(address).then(() => address)
+    const others = candidates.filter((address) => !isSuspect(address)).map(reach)
+    const othersTried = Promise.race([Promise.allSettled(others), sleep(SUSPECT_DELAY_MS, undefined, { ref: false })])
+    const suspects = candidates.filter(isSuspect).map((address) => othersTried.then(() => reach(address)))
     try {
-      this.metadataBroker = await Promise.any(candidates.map(reach))
+      this.metadataBroker = await Promise.any([...others, ...suspects])
       return this.metadataBroker
     } catch (error) {
       const { errors } = error as AggregateError

@@ -120,7 +120,12 @@ export class TransactionalId {
     const { reads, writes } = this.settings
     const partitionsIn = (topics: readonly string[]): TopicPartition[] =>
       [...new Set(topics)].flatMap((topic) => partitionsOf(topic, topicMetadata.get(topic)?.leaders.length ?? 0))
-    const partitions = await findMissingMarkers(cluster, producerId, partitionsIn(writes))
+    let partitions = await findMissingMarkers(cluster, producerId, partitionsIn(writes))
+    if (partitions.length > 0) {
+      // A leader that was cut off from its peers never gets the marker, so another broker is asked who leads.
+      cluster.invalidateMetadata()
+      partitions = await findMissingMarkers(cluster, producerId, partitionsIn(writes))
+    }
     if (result === undefined) {
       if (partitions.length > 0) throw resultUnknownError(partitions[0])
       return undefined
