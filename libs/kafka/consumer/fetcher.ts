@@ -20,6 +20,7 @@ const BACKLOG_OFFSETS = 2000
 const BACKLOG_BYTES = 2 * 2 ** 20
 const FETCH_WAIT_MS = 500
 const RETRY_PAUSE_MS = 100
+const QUIET_MS = 30_000
 /**
  * A fetch costs client and broker much the same however little it brings. So after a response of fewer bytes than this
  * that reached the end of the log, the next fetch waits a moment for more records to gather.
@@ -88,6 +89,8 @@ export class Fetcher {
   private readonly fetchSize: FetchSize
   /** By `connectionOf`. Each has one fetch at a time. */
   private readonly busyConnections = new Set<string>()
+  /** By `connectionOf`: since when its fetches have brought no records. */
+  private readonly quietSince = new Map<string, number>()
   private readonly completedFetches: CompletedFetch[] = []
   private readonly pauses = new Set<NodeJS.Timeout>()
   private current?: CompletedFetch
@@ -218,6 +221,8 @@ export class Fetcher {
       checkErrorCode(errorCode, 'Fetch')
       this.fetchSize.onResponse(frame.length, maxBytes, fetches, wallClockMs() - start)
       const { sets, paused } = await this.accept(states, partitions, leader)
+      if (sets.some(({ set }) => set.batches.length > 0)) this.quietSince.delete(connection)
+      else this.doubtQuietLeader(connection, leader)
       const chunks = this.chunks(sets, { start, end: wallClockMs() })
       this.completedFetches.push({ connection, states: states.filter((state) => !paused.has(state)), frame, chunks })
       this.options.onReady?.()
@@ -228,6 +233,14 @@ export class Fetcher {
       await sleep(RETRY_PAUSE_MS)
       this.release(connection, states)
     }
+  }
+
+  /** A leader that is cut off from its peers reports neither records nor an error, so another broker is asked who leads. */
+  private doubtQuietLeader(connection: string, leader: Address): void {
+    const since = this.quietSince.get(connection) ?? wallClockMs()
+    const isOverdue = wallClockMs() - since > QUIET_MS
+    this.quietSince.set(connection, isOverdue ? wallClockMs() : since)
+    if (isOverdue) this.cluster.invalidateMetadata(leader)
   }
 
   /** Takes in a response: moves each partition past its records, or pauses it if the broker could not read it. */

@@ -13,6 +13,7 @@ import {
 import {
   type Cluster,
   inParallel,
+  isCompacted,
   listOffsets,
   partitionKey,
   partitionsOf,
@@ -122,6 +123,7 @@ async function planRoutes(
   // An input that another route has yet to create has no partitions. They are treated later as added while running.
   const countOf = ({ from }: Route): number => report.found.get(from)?.partitions ?? 0
   const planRoute = async (route: Route): Promise<RoutePlan> => {
+    const input = report.found.get(route.from)
     const names = {
       sourceTopic: route.from,
       sourceTopicId: ids.get(route.from),
@@ -133,7 +135,7 @@ async function planRoutes(
       countOf(route) === 0
         ? { starts: {} }
         : await findStarts(cluster, group, names, transformers.secretsOf(route), report.found, start, log)
-    return { route, ...names, ...starts, targets: await ends }
+    return { route, ...names, ...starts, isSourceCompacted: input && isCompacted(input), targets: await ends }
   }
   const planning = startEarly(inParallel(routes, ROUTES_AT_ONCE, planRoute))
   // `--start earliest` skips no record, so partitions without a checkpoint need no check against the output.

@@ -12,6 +12,8 @@ export interface RoutePlan {
   readonly sourceTopic: string
   /** The source topic's id when the job was planned, if it had one. */
   readonly sourceTopicId?: string
+  /** Whether the source topic was compacted when the job was planned. Absent if that is not known. */
+  readonly isSourceCompacted?: boolean
   readonly outputTopic: string
   /** Where dead letters are written. A redrive writes none, and names its topic of resolution markers here. */
   readonly deadLetterTopic: string

@@ -69,7 +69,8 @@ export async function startObserver(options: ObserverOptions): Promise<Observer>
   }
 
   const tombstones = new TombstoneWatch(cluster, plan.group, log)
-  if (plan.kind === 'live') await tombstones.start(routes.map(({ from }) => from))
+  const maybeCompacted = plan.routePlans.filter(({ isSourceCompacted }) => isSourceCompacted !== false)
+  if (plan.kind === 'live') await tombstones.start(maybeCompacted.map(({ sourceTopic }) => sourceTopic))
 
   const exporting = await startExporting(log)
   const statsd = startStatsd(plan.config.statsd, log)

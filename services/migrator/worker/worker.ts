@@ -98,23 +98,23 @@ class Worker implements TransactionListener {
 
   /** Runs until it is stopped, the job is complete, or every route has halted. Returns the halts in force. */
   async run(): Promise<readonly Halt[]> {
-    const { producers, member, steering } = this
-    const { cluster, plan, transformers, stop, stayOnHalt, emit } = this.context
+    const { producers, member } = this
+    const { cluster, plan, stop, stayOnHalt, emit } = this.context
     for (const group of [plan.group, redriveGroup(plan.config.group)]) cluster.prefetchCoordinator('group', group)
     const alive = setInterval(() => emit({ type: 'alive' }), ALIVE_MS)
+    let isStarting = true
     try {
       while (!stop.aborted) {
         try {
-          const steeringRead = startEarly(steering.refresh())
+          // At the start, the join need not wait for the epoch. Later it does, so that a failed transaction has ended
+          // before its partitions are handed out again.
+          const joining = isStarting ? startEarly(this.join()) : undefined
+          isStarting = false
           // This comes first even if the job is complete: after a failure, only a new epoch makes sure that readers
           // can see the last transaction.
-          const producer = await producers.current(stop)
+          const producer = await producers.current(stop).finally(() => joining?.catch(() => {}))
           if (this.completion.reached.aborted) break
-          if (transformers.adoptNewKeys()) this.nonceBudget.markStale()
-          if (plan.adoptNewPlan()) this.nonceBudget.markStale()
-          await steeringRead
-          steering.adoptLatest()
-          const generation = await member.ensureJoined(steering.adopted, stop)
+          const generation = await (joining ?? this.join())
           // A plan with no route at all is waiting for topics that fit its patterns.
           if (member.activeRoutes.length === 0 && plan.routePlans.length > 0 && !stayOnHalt) break
           await this.runSession(producer, generation)
@@ -139,6 +139,17 @@ class Worker implements TransactionListener {
 
   onFailed(failed: OpenTransaction, errorType: string): void {
     this.producers.onFailed(failed, errorType)
+  }
+
+  /** Adopts the latest keys, plan and steering, and joins the group again if that or a rebalance calls for it. */
+  private async join(): Promise<Generation> {
+    const { member, nonceBudget, steering } = this
+    const { plan, transformers, stop } = this.context
+    if (transformers.adoptNewKeys()) nonceBudget.markStale()
+    if (plan.adoptNewPlan()) nonceBudget.markStale()
+    await steering.refresh()
+    steering.adoptLatest()
+    return member.ensureJoined(steering.adopted, stop)
   }
 
   private async runSession(producer: Producer, generation: Generation): Promise<void> {
