@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process'
 import { gzipSync } from 'node:zlib'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { passesExpect } from './expect.ts'
+import { passesExpect, plaintextCheck } from './expect.ts'
 import { inflateGzip } from './gzip.ts'
 
 const plainly = (bytes) => isUtf8(bytes) && !/(?![\t\r\n])\p{Cc}/u.test(bytes.toString())
@@ -12,13 +12,31 @@ test('text notices every byte at every place in a stride', () => {
   const wrong = []
   for (const filler of ' ~') {
     for (let byte = 0; byte < 256; byte++) {
-      for (let at = 0; at < 35; at++) {
-        const bytes = Buffer.alloc(35, filler).fill(byte, at, at + 1)
+      for (let at = 0; at < 51; at++) {
+        const bytes = Buffer.alloc(51, filler).fill(byte, at, at + 1)
         if (passesExpect('text', bytes) !== plainly(bytes)) wrong.push({ filler, byte, at })
       }
     }
   }
   expect(wrong).toEqual([])
+})
+
+test('text looks at a plaintext’s own bytes and no others, wherever it lies in memory', () => {
+  const place = fc.record({ skip: fc.nat(9), start: fc.nat(20), length: fc.nat(90), bad: fc.nat(110) })
+  fc.assert(
+    fc.property(place, ({ skip, start, length, bad }) => {
+      const bytes = Buffer.alloc(skip + 111, 'a').subarray(skip)
+      bytes[bad] = 0
+      const faults = new Uint8Array(1)
+      plaintextCheck('text')(
+        { count: 1, bytes, starts: Int32Array.of(start), lengths: Int32Array.of(length) },
+        faults,
+        1,
+      )
+      expect(faults[0]).toBe(Number(bad >= start && bad < start + length))
+    }),
+    { seed: 1, numRuns: 2000 },
+  )
 })
 
 test('text is UTF-8 with no control characters but tab, CR and LF', () => {

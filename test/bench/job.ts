@@ -1,6 +1,6 @@
 import { runTool } from '../../deploy/kafka/index.ts'
+import type { DelayingProxy } from '../support/distance.ts'
 import { type KafkaClient, newKeyset, onCleanup, PASSWORD, scratchFolder, uniqueName } from '../support/index.ts'
-import type { DelayingProxy } from './distance.ts'
 
 export const PARTITIONS = 6
 export const LIVE_RATE = 5000

@@ -4,7 +4,7 @@ import { returnBuffer, takeBuffer } from '../net/buffer-pool.ts'
 import type { ProducerIdentity } from '../requests/txn-offset-commit.ts'
 import { CODEC_NAMES, type Codec } from './codecs.ts'
 import { compress, compressInBackground } from './compress.ts'
-import { AT, MAGIC, TRANSACTIONAL, varintSize, writeVarint } from './format.ts'
+import { AT, fieldSize, MAGIC, TRANSACTIONAL, varintSize, writeVarint } from './format.ts'
 import type { EncodedHeaders } from './headers.ts'
 import type { RecordTable } from './table.ts'
 import { BatchTimes } from './times.ts'
@@ -150,8 +150,4 @@ export class RecordBatchBuilder {
     this.segment = NO_BYTES
     this.at = 0
   }
-}
-
-function fieldSize(length: number): number {
-  return varintSize(length) + Math.max(length, 0)
 }

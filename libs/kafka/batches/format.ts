@@ -85,6 +85,11 @@ export function varintSize(value: number): number {
   return (((31 - Math.clz32(((value << 1) ^ (value >> 31)) | 1)) / 7) | 0) + 1
 }
 
+/** The size of a string of bytes with its length in front. A negative length stands for null. */
+export function fieldSize(length: number): number {
+  return varintSize(length) + Math.max(length, 0)
+}
+
 /** Returns where the next byte goes. */
 export function writeVarint(bytes: Buffer, start: number, value: number): number {
   let at = start

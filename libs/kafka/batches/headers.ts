@@ -1,5 +1,5 @@
 import type { Header } from '../../bytes/index.ts'
-import { varintSize, writeVarint } from './format.ts'
+import { fieldSize, writeVarint } from './format.ts'
 
 /** Headers in their wire form, so that the same ones can go on many records. */
 export interface EncodedHeaders {
@@ -10,13 +10,16 @@ export interface EncodedHeaders {
 export const NO_HEADERS: EncodedHeaders = { count: 0, bytes: Buffer.alloc(0) }
 
 export function encodeHeaders(headers: readonly Header[]): EncodedHeaders {
-  const fields = headers.flatMap(({ name, value }) => [name, value])
-  const size = fields.reduce((total, field) => total + varintSize(field?.length ?? -1) + (field?.length ?? 0), 0)
+  let size = 0
+  for (const { name, value } of headers) size += fieldSize(name.length) + fieldSize(value?.length ?? -1)
   const bytes = Buffer.allocUnsafe(size)
   let at = 0
-  for (const field of fields) {
-    at = writeVarint(bytes, at, field?.length ?? -1)
-    at += field?.copy(bytes, at) ?? 0
-  }
+  for (const { name, value } of headers) at = writeField(bytes, writeField(bytes, at, name), value)
   return { count: headers.length, bytes }
+}
+
+function writeField(bytes: Buffer, start: number, field: Buffer | null): number {
+  const at = writeVarint(bytes, start, field?.length ?? -1)
+  if (field) bytes.set(field, at)
+  return at + (field?.length ?? 0)
 }

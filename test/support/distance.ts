@@ -1,4 +1,4 @@
-// Puts the benchmark's broker at a distance: a loopback proxy that delays all bytes, in both directions.
+// Puts a broker at a distance: a loopback proxy that delays all bytes, in both directions.
 import { fork } from 'node:child_process'
 import { once } from 'node:events'
 import { fileURLToPath } from 'node:url'
@@ -12,7 +12,7 @@ export interface DelayingProxy {
   stop(): void
 }
 
-/** It has a process of its own, so that it does not wait for the benchmark's measuring. */
+/** It has a process of its own, so that it does not wait for its caller's other work. */
 export async function startDelayingProxy(brokerPort: number): Promise<DelayingProxy> {
   const child = fork(fileURLToPath(new URL('delaying-proxy.js', import.meta.url)), [String(brokerPort)], {
     execArgv: [],
