@@ -29,6 +29,7 @@ const DECISIVE = 16
 /** With shorter runs than this on average, or more of them, two producers wrote side by side. */
 const LEAST_MEAN_RUN = 8
 const MAX_RUNS = 6
+const MAX_USUAL_BYTES = 160
 
 /** For each recipe, the `only` limits that it needs, or undefined if it may be tried on every record. */
 export function offsetLimitsOf(
@@ -90,7 +91,8 @@ function ownersOf(
   const usual = new Set<number>()
   for (const one of passed)
     for (const [sample, plaintext] of one) if (!contested.has(sample)) for (const byte of plaintext) usual.add(byte)
-  const isUsual = (plaintext: Buffer) => plaintext.every((byte) => usual.has(byte))
+  // Binary data has nearly every byte, so there it would be luck which plaintext has only usual ones.
+  const isUsual = (plaintext: Buffer) => usual.size <= MAX_USUAL_BYTES && plaintext.every((byte) => usual.has(byte))
   const beats = (mine: Buffer, theirs: Buffer): boolean => {
     if (isPadded(theirs, mine) !== isPadded(mine, theirs)) return isPadded(theirs, mine)
     // If one plaintext is the other with a block in front, and passes `expect`, that block was data and not an IV.
