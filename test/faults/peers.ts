@@ -63,6 +63,8 @@ export async function divisibleCluster() {
     'broker.heartbeat.interval.ms': 500,
     // These save CPU, so that several clusters can run side by side.
     'num.network.threads': 1,
+    'num.io.threads': 3,
+    'metadata.max.idle.interval.ms': 0,
     'log.cleaner.dedupe.buffer.size': 2 << 20,
     'log.cleaner.backoff.ms': 3000,
     'log.retention.check.interval.ms': 300_000,

@@ -19,6 +19,7 @@ const REQUESTS = {
   26: 'EndTxn',
   28: 'TxnOffsetCommit',
   32: 'DescribeConfigs',
+  61: 'DescribeProducers',
 }
 
 /** What the proxy knows of a request. `name` is undefined for those that no test picks out. */

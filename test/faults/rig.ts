@@ -11,7 +11,7 @@ export const WORKER_CODECS = { a: 'none', b: 'lz4', c: 'none', d: 'gzip' }
 /** One worker is far from the brokers, and so has longer transactions and a larger send window. */
 const FAR = { clientId: 'c-0', latencyMs: 20 }
 const PATIENCE = { timeoutMs: 180_000, intervalMs: 150 }
-const CLEANED = { 'cleanup.policy': 'compact', 'segment.ms': 5000, 'min.cleanable.dirty.ratio': '0.01' }
+const CLEANED = { 'cleanup.policy': 'compact', 'segment.ms': 10_000, 'min.cleanable.dirty.ratio': '0.01' }
 /** The rig reads the compacted output more often than this, so it sees a copy that the cleaner would remove as a twin. */
 const OUTPUT_COMPACTION_LAG_MS = 20_000
 const MOST_PROBLEMS = 10

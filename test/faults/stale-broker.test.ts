@@ -2,19 +2,19 @@
 // such a broker at the worst moment. Each case runs on the real build, and on a copy with one safeguard taken out.
 import { afterEach, beforeAll, describe, expect, test } from 'vitest'
 import { buildWith } from '../support/builds.ts'
-import { BIN, createMigration, waitFor } from '../support/index.ts'
+import { BIN, createMigration, legacyOrders, waitFor } from '../support/index.ts'
 import { divisibleCluster } from './peers.ts'
 
 /** The node id of the broker that is cut off. */
 const STALE = 1
 /** A worker asks for metadata where its ApiVersions is answered first. This makes the stale broker the quickest. */
-const OTHERS_LATENCY_MS = 100
+const OTHERS_LATENCY_MS = 500
 const STEERED = { RESEAL_INSTANCE_ID: 'steered' }
 
 let cluster: Awaited<ReturnType<typeof divisibleCluster>>
 let kafka: typeof cluster.kafka
-/** Migrations that the stale broker knows of, two for each pair of tests. */
-const prepared = { coordinated: [], unstarted: [], started: [] }
+/** Migrations that the stale broker knows of, one for each test. */
+const prepared = { coordinated: [], unstarted: [], started: [], midTransaction: [] }
 
 const isSteered = ({ clientId }) => clientId === 'steered-0'
 const toStale = ({ broker }) => broker === STALE
@@ -29,7 +29,7 @@ async function migration({ isCoordinator }) {
   for (;;) {
     const m = await createMigration({
       kafka,
-      config: { kafka: { brokers: cluster.proxied, sessionTimeoutMs: 10_000 } },
+      config: { kafka: { brokers: cluster.proxied, sessionTimeoutMs: 15_000 } },
     })
     const starts = [0, 1, 2].map((partition) => ({ partition, offset: 0 }))
     await kafka.setGroupOffsets(m.group, m.from, starts)
@@ -45,6 +45,19 @@ async function migrateAll(m) {
   return m
 }
 
+/** The steered worker's transactional id has a transaction open in every partition of the output. */
+async function withOpenTransaction() {
+  for (;;) {
+    const m = await migration({ isCoordinator: false })
+    const id = `${m.group}-steered-0`
+    const transaction = await kafka.begin({ id })
+    if ((await kafka.describeTransaction(id)).coordinator === STALE) continue
+    await kafka.createTopic({ name: m.to, partitions: 3 })
+    await transaction.produce(m.to, legacyOrders(3, { partitions: 3 }))
+    return m
+  }
+}
+
 beforeAll(async () => {
   cluster = await divisibleCluster()
   kafka = cluster.kafka.with({ brokers: cluster.proxied })
@@ -52,6 +65,7 @@ beforeAll(async () => {
     prepared.coordinated.push(await migrateAll(await migration({ isCoordinator: true })))
     prepared.started.push(await migrateAll(await migration({ isCoordinator: false })))
     prepared.unstarted.push(await migration({ isCoordinator: false }))
+    prepared.midTransaction.push(await withOpenTransaction())
   }
   for (const { from } of prepared.started)
     expect((await kafka.describeTopic(from)).map(({ leader }) => leader)).toContain(STALE)
@@ -134,20 +148,30 @@ async function missingOffset(bin) {
   return { m, staging, worker: await m.run(['run', '--until-end'], { bin, env: STEERED }) }
 }
 
+/** The transaction that was open at the cut has been aborted since, but the stale leader never got its marker. */
+async function missingMarker(bin) {
+  const m = prepared.midTransaction.pop()
+  // After this new epoch, the coordinator does not remember how the transaction ended.
+  await kafka.begin({ id: `${m.group}-steered-0` })
+  const staging = steerToStale('ApiVersions', 'DescribeProducers')
+  return { m, staging, worker: await m.run(['run', '--until-end'], { bin, env: STEERED }) }
+}
+
 describe.each([
-  ['a topic', missingTopic, /no longer exists/],
-  ['an offset', missingOffset, /is past the end/],
-])('%s that only a stale broker lacks', (_name, scenario, halt) => {
-  test('halts no route, since a second broker is asked', async () => {
+  ['a topic', missingTopic, 3, /no longer exists/],
+  ['an offset', missingOffset, 3, /is past the end/],
+  ['a marker', missingMarker, 1, /has left a transaction open/],
+])('%s that only a stale broker lacks', (_name, scenario, exitCode, complaint) => {
+  test('stops no worker, since a second broker is asked', async () => {
     const { m, staging, worker } = await scenario(BIN)
     expect([staging.stage, worker.code], worker.stderr).toEqual(['asked', 0])
     await m.assertExactlyOnce()
   })
 
-  test('halts the route of a worker that asks the same broker again', async () => {
+  test('stops a worker that asks the same broker again', async () => {
     const bin = buildWith('libs/kafka/cluster.js', 'isSameAddress(address, this.suspect)', 'false')
     const { worker } = await scenario(bin)
-    expect(worker.code, worker.stderr).toBe(3)
-    expect(worker.stderr).toMatch(halt)
+    expect(worker.code, worker.stderr).toBe(exitCode)
+    expect(worker.stderr).toMatch(complaint)
   })
 })

@@ -10,7 +10,7 @@ const COUNTS = {
   replayed: 'Records replayed, each once',
   cleanedFromInput: 'Removed from the compacted input by the cleaner',
   cleanedFromOutput: 'Removed from the compacted output by the cleaner',
-  repairedMarkers: 'Markers sent again',
+  repairedMarkers: 'Markers sent again, lost or only slow',
   repeatedCommands: 'Commands that exited 1, and were run again',
 }
 
