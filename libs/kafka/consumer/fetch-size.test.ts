@@ -13,9 +13,9 @@ function afterRounds(size, rounds, fetches, roundTripMs, mibPerSecond) {
   return Math.round((size.bytesFor(fetches) * fetches) / MIB)
 }
 
-test('only a distant cluster of few brokers gets several fetches to each', () => {
+test('only a cluster of few brokers gets several fetches to each, and more if it is distant', () => {
   const clusters = [sizeAt(0.3), sizeAt(30), sizeAt(30, 2), sizeAt(30, 3), sizeAt(30, 30)]
-  expect(clusters.map(({ fetchesPerBroker }) => fetchesPerBroker)).toEqual([1, 3, 2, 1, 1])
+  expect(clusters.map(({ fetchesPerBroker }) => fetchesPerBroker)).toEqual([2, 3, 2, 1, 1])
 })
 
 test('on a fast link the size follows the distance after one response, and no single fetch is over 32 MiB', () => {

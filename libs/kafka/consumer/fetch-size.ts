@@ -1,16 +1,15 @@
 /** A response is just under a power of two, so that it fits a pooled buffer. */
 const SLACK_BYTES = 2 ** 16
 /** The size of all fetches in flight together. At most twice this is held: the responses being read, and those ahead. */
-const NEAR_BYTES = 4 * 2 ** 20
+const NEAR_BYTES = 8 * 2 ** 20
 /** The fetches to distant brokers must bring what a worker uses in a round trip. */
 const FAR_BYTES = { most: 48 * 2 ** 20, mostInOne: 32 * 2 ** 20, perRoundTripMs: 0.8 * 2 ** 20 }
 /** A fetch that takes longer is limited by bandwidth and not by distance, and a larger one would only delay its records. */
 const SLOW_MS = 2000
 const QUICK_MS = 250
 const MAX_GROWTH = 16
-/** From this round trip on, one fetch at a time would leave a worker waiting. */
-const FAR_MS = 5
-const FAR_FETCHES = 3
+/** With fewer fetches in flight to all brokers together, a worker would wait for them. */
+const FETCHES = { near: 2, far: 3, farFromMs: 5 }
 
 /** How many fetches a fetcher has in flight, and how many bytes each asks for. */
 export class FetchSize {
@@ -21,12 +20,12 @@ export class FetchSize {
   /** How many fetches may be in flight to one broker, each for other partitions. */
   get fetchesPerBroker(): number {
     const { roundTripMs, brokers } = this.cluster
-    return roundTripMs < FAR_MS ? 1 : Math.ceil(FAR_FETCHES / Math.max(1, brokers.length))
+    return Math.ceil((roundTripMs < FETCHES.farFromMs ? FETCHES.near : FETCHES.far) / Math.max(1, brokers.length))
   }
 
   /** The size of each of that many fetches. */
   bytesFor(fetches: number): number {
-    return Math.ceil(Math.min(this.totalBytes, fetches * FAR_BYTES.mostInOne) / fetches - SLACK_BYTES / fetches)
+    return Math.ceil((Math.min(this.totalBytes, fetches * FAR_BYTES.mostInOne) - SLACK_BYTES) / fetches)
   }
 
   /** `fetches` and `askedBytes` are as they were when this one was sent. */

@@ -76,7 +76,7 @@ export function wallClockMs(): number {
 
 /**
  * The consumer: fetches offset ranges with `read_committed` isolation, and follows leader changes. While the caller
- * works on one response, the next fetch to that broker is already in flight, and a distant broker has several. It knows nothing of consumer groups. A
+ * works on one response, the next fetch to that broker is already in flight, and in a small cluster each has several. It knows nothing of consumer groups. A
  * worker polls it directly, and other callers use `readRanges`.
  *
  * A partition that fails pauses alone, and the others go on. One whose broker cannot read its storage is waited for

@@ -4,7 +4,7 @@ const INITIAL_BYTES = 2 * 2 ** 20
  * The largest limit. Nothing can be sent during the seven or so round trips of a commit, and a worker fills about this
  * much for each millisecond of one. So distant brokers get a larger limit, which costs as much memory.
  */
-const MAX_BYTES = { near: 8 * 2 ** 20, far: 96 * 2 ** 20, perRoundTripMs: 2 ** 20 }
+const MAX_BYTES = { near: 8 * 2 ** 20, far: 96 * 2 ** 20, perRoundTripMs: 2 * 2 ** 20 }
 /** Fractions of the transaction time-out. */
 const QUICK = 0.1
 const SLOW = 0.25

@@ -19,7 +19,7 @@ test('over a backlog the interval doubles up to a second, and it is 100 ms again
 
 test('distant brokers get longer transactions, within a quarter of the time-out', () => {
   const at = (roundTripMs, timeoutMs) => new CommitInterval({ timeoutMs }, { roundTripMs }, { isBehind: true }).ms
-  expect([at(30, 10_000), at(120, 10_000), at(120, 2000)]).toEqual([600, 2400, 500])
+  expect([at(30, 10_000), at(120, 10_000), at(120, 2000)]).toEqual([1500, 2500, 500])
 })
 
 test('an interval that the user has set is kept to', () => {

@@ -1,7 +1,7 @@
 /** How often a worker that is keeping up commits, and so about how long its output takes to become visible. */
 const LIVE_MS = 100
 /** Over a backlog nobody is waiting for the latest record. A commit costs the brokers CPU, and the worker round trips. */
-const BACKLOG = { leastMs: 1000, roundTrips: 20, shareOfTimeout: 0.25 }
+const BACKLOG = { leastMs: 1000, roundTrips: 50, shareOfTimeout: 0.25 }
 
 /**
  * How long a transaction stays open. An interval that the user has set is kept to. Otherwise it doubles with each
