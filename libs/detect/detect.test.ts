@@ -141,3 +141,28 @@ test('a run of one byte, which CFB8 turns into a run of one letter, is no cipher
   const secrets = [{ ref, bytes: Buffer.from('correct horse battery staple') }]
   expect((await run([Buffer.alloc(33, 0xfe)], { secrets, effort: 0.1 })).candidates).toEqual([])
 })
+
+/** Binary values as `createCipher` wrote them: AES-128-CBC, under the key and the IV of EVP_BytesToKey with MD5. */
+function underPassword(make, iv?) {
+  const key = createHash('md5').update(KEY).digest()
+  const derived = createHash('md5').update(key).update(KEY).digest()
+  return Array.from({ length: 12 }, (_, n) => {
+    const cipher = createCipheriv('aes-128-cbc', key, iv ?? derived)
+    return Buffer.concat([cipher.update(make(n)), cipher.final()]).toString('base64')
+  })
+}
+const binaryOrder = (n) => Buffer.concat([Buffer.of(8, n, 18, 40), Buffer.from(letter(n % 6)), Buffer.of(25), ivOf(n)])
+
+test('the IV of another era does not replace the one that binary values were derived with, nor the other way round', async () => {
+  const iv = Buffer.from('Qx7!mZ2#pL9$wK4%')
+  const ivChosen = async (values) => (await run(values, { iv })).route.recipes.map((recipe) => recipe.iv)
+  expect(await ivChosen(underPassword(binaryOrder))).toEqual([undefined])
+  expect(await ivChosen(underPassword(binaryOrder, iv))).toEqual([{ hex: iv.toString('hex') }])
+})
+
+test('where binary values read as well with a derived IV as with the given one, there is no route until one is ruled out', async () => {
+  const values = underPassword((n) => Buffer.concat([ivOf(100 + n), binaryOrder(n)]))
+  const { route, candidates } = await run(values, { iv: Buffer.from('Qx7!mZ2#pL9$wK4%') })
+  expect(route).toBeUndefined()
+  expect(candidates[0].notes.join()).toContain('leave out --iv')
+})

@@ -6,9 +6,9 @@ import { kafka } from '../support/index.ts'
 const SEEDS = [90, 71, 12, 103, 4, 85, 56]
 /**
  * 11,141, 30,256 and 31,011 have binary records with an IV that a recipe ignores, and
- * 33,813 has some that two recipes read. The others have ciphertext under a secret that the route lacks.
+ * 33,813 and 51,333 have some that two recipes read. The others have ciphertext under a secret that the route lacks.
  */
-const HARD_SEEDS = [10_926, 11_037, 11_141, 11_850, 20_140, 30_256, 31_011, 33_813, 33_890]
+const HARD_SEEDS = [10_926, 11_037, 11_141, 11_850, 20_140, 30_256, 31_011, 33_813, 33_890, 51_333]
 
 test('of generated histories in memory, none is falsely called safe, and the clean ones end safe', async () => {
   expect(describeFailures(await runHistories([...seedsFrom(100, 15), ...HARD_SEEDS]), false)).toEqual([])

@@ -5,9 +5,9 @@ import { AES_BLOCK } from '../../bytes/index.ts'
 import { fileSignatureOf, isStrongExpect, passesExpect, traitsOf } from '../../legacy/index.ts'
 import { contentTypeOf } from '../content-type.ts'
 import { type DetectionInputs, fixedIvAdvice } from '../sample.ts'
-import { partSuggestedBy } from '../split/parts.ts'
 import { type FirstBlockState, firstBlockStateOf } from './first-block.ts'
 import { guessesIv } from './key-tester.ts'
+import { isGivenIvInDoubt, withoutOverruled } from './known-iv.ts'
 import { areFramed, endInFiller } from './leftovers.ts'
 import type { RecipeTrial } from './trial.ts'
 
@@ -37,6 +37,9 @@ const NOTES = {
     'The key and the cipher fit, but the first block of each plaintext is garbled or missing: the IV is not this one.',
   guessedIv:
     'The IV is only a guess, and a wrong one changes nothing but the start of each plaintext. Zeros count as a fixed IV.',
+  givenIv:
+    'The samples read as well with the IV that is derived with the key as with the given one, and a wrong one changes the ' +
+    'start of each plaintext. If the old code derived the IV, leave out --iv. Or give --expect a pattern.',
   repeatedIv:
     'All samples begin with the same bytes. They may be an IV, or a first block that this recipe would drop. ' +
     'If they are an IV, give --expect a pattern.',
@@ -74,35 +77,9 @@ export function rateTrials(trials: readonly RecipeTrial[], inputs: DetectionInpu
     const repeats = kept.some((other) => agree(other, trial) && other.match.cipher.mode === trial.match.cipher.mode)
     if (!repeats && trial.score >= ranked[0].score - 2 * RIVALRY) kept.push(trial)
   }
-  return kept.slice(0, MAX_ALTERNATIVES).map((trial) => rateTrial(trial, kept, inputs))
-}
-
-/**
- * Binary plaintexts look much alike under any IV, so the scores cannot choose one. The IV is then the record's own,
- * if it has one under that name, or else the user's. If a trial with that IV reads as many samples, the binary trials of
- * the same cipher without it are left out.
- */
-function withoutOverruled(trials: readonly RecipeTrial[], { iv }: DetectionInputs): RecipeTrial[] {
-  const hasKnownIv = trials.some(usesNamedIv)
-    ? usesNamedIv
-    : ({ match }: RecipeTrial) => iv !== undefined && match.split.parts.iv?.equals(iv)
-  const given = trials.filter((trial) => hasKnownIv(trial) && firstBlockStateOf(trial, []) !== 'lost')
-  const overrules = (better: RecipeTrial, trial: RecipeTrial): boolean => {
-    if (better.match.cipher !== trial.match.cipher || better.matched.length < trial.matched.length) return false
-    if (trial.kind === 'binary') return true
-    // Without its first block, a binary record that ends in a string passes for text.
-    if (trial.kind === 'text' && trial.decryptedIvs.length > 0 && usesNamedIv(better)) return true
-    const isAllBinary = better.matched.every((plaintext) => contentTypeOf(plaintext) === 'binary')
-    return trial.kind === 'text' && isAllBinary && better.matched.length > 2 * trial.matched.length
-  }
-  return trials.filter((trial) => hasKnownIv(trial) || !given.some((better) => overrules(better, trial)))
-}
-
-function usesNamedIv({ match }: RecipeTrial): boolean {
-  const source = match.split.sources.iv
-  if (typeof source === 'object') return partSuggestedBy(source.header ?? source.sibling ?? '') === 'iv'
-  const members = Object.entries(match.recipe.layout ?? {})
-  return members.some(([name, part]) => /^<iv[:>]/.test(String(part)) && partSuggestedBy(name) === 'iv')
+  return kept
+    .slice(0, MAX_ALTERNATIVES)
+    .map((trial) => rateTrial(trial, kept, isGivenIvInDoubt(trial, scored, inputs), inputs))
 }
 
 /** Whether two recipes both read some sample, and to different plaintexts. At most one of them can be right. */
@@ -118,7 +95,12 @@ function agree(a: RecipeTrial, b: RecipeTrial): boolean {
   })
 }
 
-function rateTrial(trial: RecipeTrial, all: readonly RecipeTrial[], inputs: DetectionInputs): RatedTrial {
+function rateTrial(
+  trial: RecipeTrial,
+  all: readonly RecipeTrial[],
+  isIvInDoubt: boolean,
+  inputs: DetectionInputs,
+): RatedTrial {
   const { expect } = inputs
   const { match, score, kind, matched } = trial
   const { recipe, split } = match
@@ -143,6 +125,7 @@ function rateTrial(trial: RecipeTrial, all: readonly RecipeTrial[], inputs: Dete
     [doubts('lost'), 'low', withIvAdvice(NOTES.lostStart)],
     [doubts('repeated'), 'low', withIvAdvice(NOTES.repeatedIv)],
     [firstBlock === 'guessed', isConfirmed ? 'medium' : 'low', withIvAdvice(NOTES.guessedIv)],
+    [isIvInDoubt && !isConfirmed, 'low', NOTES.givenIv],
     [doubts('alone'), 'low', withIvAdvice(NOTES.loneIv)],
     [doubts('unconfirmed'), 'medium', inputs.iv ? NOTES.unconfirmed : withIvAdvice(NOTES.unconfirmed)],
     [
