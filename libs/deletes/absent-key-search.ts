@@ -2,6 +2,7 @@ import { NULL_LENGTH } from '../bytes/index.ts'
 import { ExternalSorter } from '../digests/index.ts'
 import {
   type Cluster,
+  confirmLeaders,
   describeTopics,
   isCompacted,
   LogFollower,
@@ -70,7 +71,10 @@ export class AbsentKeySearch {
   static async open(cluster: Cluster, route: KeyedRoute): Promise<AbsentKeySearch | undefined> {
     const topics = await describeTopics(cluster, [route.from, route.to])
     const [input, output] = [topics.get(route.from), topics.get(route.to)]
-    return input && output && isCompacted(input) ? new AbsentKeySearch(cluster, route, input, output) : undefined
+    if (!input || !output || !isCompacted(input)) return undefined
+    // A leader that is cut off lacks the latest keys, which would then count as deleted.
+    await confirmLeaders(cluster, [route.from, route.to])
+    return new AbsentKeySearch(cluster, route, input, output)
   }
 
   /** Call it once. Without `partitions` it searches all of them, and only then can it tell `moved` from `deleted`. */

@@ -1,5 +1,6 @@
 // Reseal's Kafka client: a `read_committed` consumer, a transactional producer, group membership and admin requests. It
 // is the only lib that talks to brokers. `security/` (TLS, SASL, SSH) and `log-size/` have an index.ts of their own.
+export { confirmLeaders } from './admin/confirm-leaders.ts'
 export { createNewTopics, increasePartitions, validateNewTopics } from './admin/create-topics.ts'
 export {
   alterGroupOffsets,

@@ -3,6 +3,7 @@ import { ResealError } from '../errors/index.ts'
 import {
   awaitStableOffsets,
   type Cluster,
+  confirmLeaders,
   countPartitions,
   listOffsets,
   listPartitions,
@@ -34,7 +35,9 @@ export interface PartitionSnapshot {
 
 /** One snapshot for each partition number, up to the partition count of the widest of the three topics. */
 export async function takeSnapshot(cluster: Cluster, group: string, route: RouteTopics): Promise<PartitionSnapshot[]> {
-  const counts = await countPartitions(cluster, [route.from, route.to, route.deadLetter])
+  const topics = [route.from, route.to, route.deadLetter]
+  await confirmLeaders(cluster, topics)
+  const counts = await countPartitions(cluster, topics)
   const inputCount = counts.get(route.from)
   if (inputCount === undefined) {
     throw new ResealError('config', `The input topic ${route.from} does not exist.`, 'Check the route and the brokers.')
@@ -45,6 +48,8 @@ export async function takeSnapshot(cluster: Cluster, group: string, route: Route
   const checkpoints = await readCheckpoints(cluster, group, partitionsOf(route.from, inputCount), { stable: true })
   const deadLetters = await readDeadLetterRanges(cluster, route.deadLetter, width)
   const outputs = await readLogs(cluster, route.to, width, 'decided')
+  // An input that seems shorter than it is would hide records, and the waits above may have been long.
+  await confirmLeaders(cluster, [route.from])
   const inputs = await readLogs(cluster, route.from, width, 'written')
   return inputs.map((input, p) => ({
     checkpoint: checkpoints[p],

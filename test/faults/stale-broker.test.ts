@@ -14,9 +14,12 @@ const STEERED = { RESEAL_INSTANCE_ID: 'steered' }
 let cluster: Awaited<ReturnType<typeof divisibleCluster>>
 let kafka: typeof cluster.kafka
 /** Migrations that the stale broker knows of, one for each test. */
-const prepared = { coordinated: [], unstarted: [], started: [], midTransaction: [] }
+const prepared = { coordinated: [], unstarted: [], started: [], midTransaction: [], finished: [] }
 
 const isSteered = ({ clientId }) => clientId === 'steered-0'
+/** Only while a test of `reseal verify` runs, since every command has that client id. */
+let isVerifying = false
+const isVerify = ({ clientId }) => isVerifying && clientId === 'reseal'
 const toStale = ({ broker }) => broker === STALE
 
 /** `refuses` decides for the steered worker. No other client reaches the stale broker. */
@@ -64,14 +67,19 @@ beforeAll(async () => {
   for (let copy = 0; copy < 2; copy++) {
     prepared.coordinated.push(await migrateAll(await migration({ isCoordinator: true })))
     prepared.started.push(await migrateAll(await migration({ isCoordinator: false })))
+    prepared.finished.push(await migrateAll(await migration({ isCoordinator: false })))
     prepared.unstarted.push(await migration({ isCoordinator: false }))
     prepared.midTransaction.push(await withOpenTransaction())
   }
   for (const { from } of prepared.started)
     expect((await kafka.describeTopic(from)).map(({ leader }) => leader)).toContain(STALE)
+  for (const m of prepared.finished)
+    m.stalePartition = (await kafka.describeTopic(m.from)).findIndex(({ leader }) => leader === STALE)
   steer(toStale)
   cluster.proxy.latencyMs = (request) =>
-    isSteered(request) && request.name === 'ApiVersions' && !toStale(request) ? OTHERS_LATENCY_MS : 0
+    (isSteered(request) || isVerify(request)) && request.name === 'ApiVersions' && !toStale(request)
+      ? OTHERS_LATENCY_MS
+      : 0
   cluster.peers.cutOff(STALE, 'reset')
   await waitFor('the others to take over', async () =>
     (await kafka.describeTopic('__consumer_offsets')).every(({ inSync }) => !inSync.includes(STALE)),
@@ -173,5 +181,32 @@ describe.each([
     const { worker } = await scenario(bin)
     expect(worker.code, worker.stderr).toBe(exitCode)
     expect(worker.stderr).toMatch(complaint)
+  })
+})
+
+describe('records that were written after the cut, to a partition that the stale broker led', () => {
+  async function verifyThroughStale(bin) {
+    const m = prepared.finished.pop()
+    await kafka.produce(
+      m.from,
+      legacyOrders(5).map((record) => ({ ...record, partition: m.stalePartition })),
+    )
+    cluster.proxy.refuses = () => false
+    isVerifying = true
+    const { stdout, stderr } = await m.run(['verify', '--json'], { bin }).finally(() => {
+      isVerifying = false
+    })
+    expect(stdout, stderr).not.toBe('')
+    return JSON.parse(stdout).routes[0]
+  }
+
+  test('keep verify from saying safe, since it confirms the leaders', async () => {
+    const { safeToDelete, obstacles } = await verifyThroughStale(BIN)
+    expect([safeToDelete, obstacles.map(({ kind }) => kind)]).toEqual([false, ['lag']])
+  })
+
+  test('are missed by a verify that believes one broker', async () => {
+    const bin = buildWith('libs/kafka/admin/confirm-leaders.js', 'cluster.brokers.length < 2', 'true')
+    expect((await verifyThroughStale(bin)).safeToDelete).toBe(true)
   })
 })

@@ -5,6 +5,7 @@ import { type Config, type Route, resolvedTopic, takenTopics } from '../../../li
 import { ResealError } from '../../../libs/errors/index.ts'
 import {
   type Cluster,
+  confirmLeaders,
   isCompacted,
   listOffsets,
   partitionsOf,
@@ -174,6 +175,10 @@ async function findRanges(
   partitions: readonly TopicPartition[],
   options: ReplayOptions,
 ): Promise<Checkpoint[]> {
+  await confirmLeaders(
+    cluster,
+    partitions.map(({ topic }) => topic),
+  )
   const starts = await resolvePosition(cluster, partitions, options.start)
   const ends = await resolvePosition(cluster, partitions, options.end)
   const removed = await findRemoved(cluster, starts, options.start)
