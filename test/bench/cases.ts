@@ -53,7 +53,7 @@ export const CASES: Record<string, Case> = {
   'go-120ms': variant('1 KiB, 120 ms from the broker', { records: 400_000, roundTripMs: 120 }, AGAINST_GO),
   stall: variant(
     'A stall of 3 s, 120 ms from the broker',
-    { records: 3_000_000, roundTripMs: 120 },
+    { records: 4_500_000, roundTripMs: 120 },
     [drainWithStall(reseal)],
     1,
   ),

@@ -17,7 +17,7 @@ import { MeteredProcess } from './metered.ts'
 
 const POLL_MS = 40
 const STALL_SECONDS = 120
-const STALL = { atSeconds: 20, seconds: 3, graceSeconds: 4 }
+const STALL = { atSeconds: 14, seconds: 3, graceSeconds: 4 }
 /** For a contender to join its group before live traffic is due. */
 const LIVE_LEAD_MS = 10_000
 
@@ -57,12 +57,12 @@ export function drainWithStall(contender: Contender): Trial {
         const within = commits.filter(({ seconds }) => seconds >= from && seconds <= to)
         if (within.length < 2) throw worker.failure('was done before the rate could be measured: raise --scale')
         const [first, last] = [within[0], within[within.length - 1]]
-        return { rate: (last.records - first.records) / (last.seconds - first.seconds) }
+        return { rate: (last.records - first.records) / (last.seconds - first.seconds), rss: last.peakMegabytes }
       }
       const after = STALL.atSeconds + STALL.seconds
       return {
         'After the stall': rateBetween(after + STALL.graceSeconds, Infinity),
-        'Before it': rateBetween(STALL.atSeconds / 2, STALL.atSeconds),
+        'Before it': rateBetween(STALL.atSeconds / 3, STALL.atSeconds),
       }
     },
   }

@@ -16,7 +16,7 @@ import { isStorageCode, NO_RECORDS } from './storage-outages.ts'
 
 /** A fetcher with more offsets than this left to return in a partition has a backlog, even if it has fetched them. */
 const BACKLOG_OFFSETS = 2000
-/** So has one that is still working through a response of more bytes than this. */
+/** A fetcher that is still working through a response of more bytes than this has a backlog too. */
 const BACKLOG_BYTES = 2 * 2 ** 20
 const FETCH_WAIT_MS = 500
 const RETRY_PAUSE_MS = 100
@@ -76,8 +76,9 @@ export function wallClockMs(): number {
 
 /**
  * The consumer: fetches offset ranges with `read_committed` isolation, and follows leader changes. While the caller
- * works on one response, the next fetch to that broker is already in flight, and in a small cluster each has several. It knows nothing of consumer groups. A
- * worker polls it directly, and other callers use `readRanges`.
+ * works on one response, the next fetch to that broker is already in flight. In a small cluster, each broker gets
+ * several at once, for different partitions. It knows nothing of consumer groups. A worker polls it directly, and other
+ * callers use `readRanges`.
  *
  * A partition that fails pauses alone, and the others go on. One whose broker cannot read its storage is waited for
  * without limit.

@@ -1,5 +1,5 @@
 const SMALLEST = 4096
-/** The pool never holds more than was once in use. Far from the brokers, fetches and batches in flight come to this. */
+/** Far from the brokers, the fetches and batches in flight come to this. Near them, the pool never gets so many back. */
 const KEPT_BYTES = 160 * 2 ** 20
 
 const spares = new Map<number, ArrayBufferLike[]>()
