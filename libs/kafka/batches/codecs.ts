@@ -67,14 +67,16 @@ function unlz4(bytes: Buffer): Buffer {
 }
 
 /** Node has zstd from 22.15. The library for older ones takes no cap, so the frames are measured first (RFC 8878). */
-function unzstd(bytes: Buffer): Uint8Array {
+function unzstd(stored: Buffer): Uint8Array {
   const { zstdDecompressSync } = zlib as { zstdDecompressSync?: (bytes: Buffer) => Buffer }
-  if (zstdDecompressSync) return withZlib(zstdDecompressSync, bytes)
+  if (zstdDecompressSync) return withZlib(zstdDecompressSync, stored)
+  const bytes = Buffer.from(stored)
   let most = 0
   for (let at = 0; at < bytes.length; ) {
     const descriptor = bytes.readUInt8(at + 4)
     const singleSegment = (descriptor & 0x20) !== 0
-    if (!singleSegment) limit(2 ** (10 + (bytes.readUInt8(at + 5) >> 3)))
+    const windowAt = at + 5
+    if (!singleSegment) limit(2 ** (10 + (bytes.readUInt8(windowAt) >> 3)))
     at += (singleSegment ? 5 : 6) + [0, 1, 2, 4][descriptor & 3]
     const sizeBytes = [Number(singleSegment), 2, 4, 8][descriptor >> 6]
     const stated = bytes.subarray(at, at + sizeBytes).reduceRight((size, byte) => size * 256 + byte, 0)
@@ -87,6 +89,10 @@ function unzstd(bytes: Buffer): Uint8Array {
       at += 3 + (kind === 1 ? 1 : header >> 3)
     }
     most = limit(most + Math.max(stated, blocks))
+    // Java declares a window of 2 MiB for the smallest batch, which the library would allocate, and move for each block.
+    // A frame cannot refer further back than its own size.
+    const needed = Math.ceil(Math.log2(Math.max(blocks, ZSTD_BLOCK_BYTES))) - 10
+    if (!singleSegment) bytes[windowAt] = Math.min(bytes[windowAt], needed << 3)
     if (descriptor & 0x04) at += 4
   }
   const fzstd: typeof import('fzstd') = require('fzstd')
