@@ -15,11 +15,13 @@ const REQUESTS = {
   13: 'LeaveGroup',
   14: 'SyncGroup',
   18: 'ApiVersions',
+  22: 'InitProducerId',
   24: 'AddPartitionsToTxn',
   26: 'EndTxn',
   28: 'TxnOffsetCommit',
   32: 'DescribeConfigs',
   61: 'DescribeProducers',
+  65: 'DescribeTransactions',
 }
 
 /** What the proxy knows of a request. `name` is undefined for those that no test picks out. */

@@ -14,7 +14,7 @@ const STEERED = { RESEAL_INSTANCE_ID: 'steered' }
 let cluster: Awaited<ReturnType<typeof divisibleCluster>>
 let kafka: typeof cluster.kafka
 /** Migrations that the stale broker knows of, one for each test. */
-const prepared = { coordinated: [], unstarted: [], started: [], midTransaction: [], finished: [] }
+const prepared = { coordinated: [], unstarted: [], started: [], midTransaction: [], finished: [], initialised: [] }
 
 const isSteered = ({ clientId }) => clientId === 'steered-0'
 /** Only while a test of `reseal verify` runs, since every command has that client id. */
@@ -61,6 +61,18 @@ async function withOpenTransaction() {
   }
 }
 
+/** The stale broker coordinates the steered worker's transactional id, which has an epoch and no transaction yet. */
+async function withUnusedEpoch() {
+  for (;;) {
+    const m = await migration({ isCoordinator: false })
+    const id = `${m.group}-steered-0`
+    await kafka.begin({ id })
+    if ((await kafka.describeTransaction(id)).coordinator !== STALE) continue
+    await kafka.createTopic({ name: m.to, partitions: 3 })
+    return m
+  }
+}
+
 beforeAll(async () => {
   cluster = await divisibleCluster()
   kafka = cluster.kafka.with({ brokers: cluster.proxied })
@@ -71,6 +83,7 @@ beforeAll(async () => {
     prepared.unstarted.push(await migration({ isCoordinator: false }))
     prepared.midTransaction.push(await withOpenTransaction())
   }
+  prepared.initialised.push(await withUnusedEpoch())
   for (const { from } of prepared.started)
     expect((await kafka.describeTopic(from)).map(({ leader }) => leader)).toContain(STALE)
   for (const m of prepared.finished)
@@ -125,6 +138,21 @@ describe('a coordinator that was replaced without knowing it', () => {
     const bin = buildWith('libs/kafka/group/membership.js', start, `${start} return this.findCoordinator();`)
     await expect((await offerOldCheckpoints(bin)).assertExactlyOnce()).rejects.toThrow(/twice/)
   })
+})
+
+test('a transaction that a stale transaction coordinator has not heard of is aborted, and stops no worker', async () => {
+  const m = prepared.initialised.pop()
+  const id = `${m.group}-steered-0`
+  await (await kafka.begin({ id })).produce(m.to, legacyOrders(3, { partitions: 3 }))
+  let hasAskedStale = false
+  steer((request) => {
+    if (hasAskedStale) return toStale(request) && request.name !== 'InitProducerId'
+    hasAskedStale = toStale(request) && request.name === 'DescribeTransactions'
+    return !toStale(request) && request.name === 'FindCoordinator' && request.frame.includes(id)
+  })
+  const { code, stderr } = await m.run(['run', '--until-end'], { env: STEERED })
+  expect([hasAskedStale, code], stderr).toEqual([true, 0])
+  await m.assertExactlyOnce()
 })
 
 /** From the worker's first request named `from`, only the stale broker gives it metadata, until that gets a `until`. */

@@ -5,6 +5,7 @@ import { startEarly } from '../async/start-early.ts'
 import type { Cluster, TopicMetadata } from '../cluster.ts'
 import { checkErrorCode, errorType, isKafkaError, KafkaError } from '../errors.ts'
 import { isProducerFenced } from '../group/fencing.ts'
+import type { Address } from '../net/transport.ts'
 import { partitionLabel, type TopicPartition } from '../requests/call.ts'
 import { describeTransactionCall } from '../requests/describe-transactions.ts'
 import { kafkajsCall } from '../requests/standard.ts'
@@ -28,7 +29,8 @@ export interface TransactionalSettings {
 
 /** The places that a completed transaction's markers did not reach, and whether it committed or aborted. */
 interface MissingMarkers {
-  readonly result: TransactionResult
+  /** Undefined if nobody remembers it. */
+  readonly result: TransactionResult | undefined
   readonly partitions: readonly UnmarkedPartition[]
   readonly offsets: boolean
 }
@@ -69,6 +71,9 @@ export class TransactionalId {
   /**
    * Looks for missing markers before it starts the epoch, so that the coordinator remembers the latest transaction's
    * result for as long as a partition is down.
+   *
+   * A coordinator that was replaced without knowing it describes an older transaction, but cannot start an epoch. So the
+   * epoch is asked of the broker that gave the description, and nothing is concluded from that until it has been granted.
    */
   private async begin(signal?: AbortSignal): Promise<{ identity: ProducerIdentity; missing?: MissingMarkers }> {
     const { transactionalId, reads, writes } = this.settings
@@ -78,31 +83,31 @@ export class TransactionalId {
       coordinator,
       describeTransactionCall(transactionalId),
     )
-    if (latest === undefined) return { identity: await this.initProducerId() }
+    if (latest === undefined) return { identity: await this.initProducerId(coordinator) }
     const isNew = errorType(latest.errorCode) === 'TRANSACTIONAL_ID_NOT_FOUND'
     if (!isNew)
       checkErrorCode(latest.errorCode, 'DescribeTransactions', { transactionalId: ['Write', transactionalId] })
     if (latest.state === 'Ongoing') {
       this.result = undefined
-      await this.initProducerId()
+      await this.initProducerId(coordinator)
     }
     if (/^(Ongoing|Prepare)/.test(latest.state))
       throw new KafkaError('CONCURRENT_TRANSACTIONS', true, `The last transaction of ${transactionalId} has not ended.`)
     this.result = RESULT_BY_STATE[latest.state] ?? this.result
     // A new id has no earlier transaction to lose track of. For it, the search only shows whether the user may make it.
-    const identity = isNew ? startEarly(this.initProducerId()) : undefined
+    const identity = isNew ? startEarly(this.initProducerId(coordinator)) : undefined
     const missing = await this.findMissing(isNew ? '' : latest.producerId, await topicMetadata, signal).finally(() =>
       identity?.catch(() => {}),
     )
     signal?.throwIfAborted()
-    return { identity: await (identity ?? this.initProducerId()), missing }
+    return { identity: await (identity ?? this.initProducerId(coordinator)), missing }
   }
 
-  private async initProducerId(): Promise<ProducerIdentity> {
+  private async initProducerId(coordinator: Address): Promise<ProducerIdentity> {
     const { cluster } = this
     const { transactionalId, timeoutMs } = this.settings
     const call = await kafkajsCall('InitProducerId', { transactionalId, transactionTimeout: timeoutMs })
-    const reply = await cluster.sharedChannel.send(await cluster.coordinator('transactionalId', transactionalId), call)
+    const reply = await cluster.sharedChannel.send(coordinator, call)
     if (errorType(reply.errorCode) === 'INVALID_TRANSACTION_TIMEOUT') {
       const hint = 'Set it below the broker’s transaction.max.timeout.ms.'
       throw new ResealError('config', `The broker refuses transaction.timeoutMs of ${timeoutMs}.`, hint)
@@ -123,14 +128,10 @@ export class TransactionalId {
     let partitions = await findMissingMarkers(cluster, producerId, partitionsIn(writes))
     if (partitions.length > 0) {
       // A leader that was cut off from its peers never gets the marker, so another broker is asked who leads.
-      cluster.invalidateMetadata()
+      cluster.invalidateMetadata(cluster.leader(partitions[0]))
       partitions = await findMissingMarkers(cluster, producerId, partitionsIn(writes))
     }
-    if (result === undefined) {
-      if (partitions.length > 0) throw resultUnknownError(partitions[0])
-      return undefined
-    }
-    const offsets = await this.offsetsStayUnstable(partitionsIn(reads), signal)
+    const offsets = result !== undefined && (await this.offsetsStayUnstable(partitionsIn(reads), signal))
     return partitions.length > 0 || offsets ? { result, partitions, offsets } : undefined
   }
 
@@ -152,6 +153,7 @@ export class TransactionalId {
    * its requests may safely arrive twice.
    */
   private async repair(producer: Producer, { result, partitions, offsets }: MissingMarkers): Promise<Error> {
+    if (result === undefined) return resultUnknownError(partitions[0])
     const { groupId } = this.settings
     const place = partitions.length > 0 ? partitionLabel(partitions[0]) : `the checkpoints of ${groupId}`
     const attempt = async (): Promise<void> => {
