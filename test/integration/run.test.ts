@@ -92,7 +92,10 @@ describe.concurrent('reseal run', () => {
     await bad.produce(200)
     const worker = good.start(['run'])
     await good.caughtUp(bad.from)
-    await bad.produce(3000, { password: 'changed' })
+    // They become visible at once. A worker that reached the end after only some would have too few to halt on.
+    const transaction = await kafka.begin()
+    await transaction.produce(bad.from, legacyOrders(3000, { first: 200, password: 'changed' }))
+    await transaction.commit()
     await worker.waitForLog(/halted at partition 0, offset 200/)
     await good.produce(300)
 
