@@ -7,6 +7,15 @@ export function viewOf(bytes: Buffer): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.length)
 }
 
+/** For ranges that are mostly short, such as keys. Returns where the copy ends. A negative length copies nothing. */
+export function copyWords(from: DataView, start: number, length: number, to: DataView, at: number): number {
+  let done = 0
+  for (; done + WORD_BYTES <= length; done += WORD_BYTES)
+    to.setInt32(at + done, from.getInt32(start + done, true), true)
+  for (; done < length; done++) to.setInt8(at + done, from.getInt8(start + done))
+  return at + done
+}
+
 /**
  * Copies many short byte ranges from one buffer to another. `Buffer.copy` spends over 100 ns on each call before it
  * moves a byte, much of it in finding the memory behind the buffer. A copier remembers that memory between calls, so
@@ -22,22 +31,13 @@ export class Copier {
 
   /** Returns where the copy ends. A negative length copies nothing. The two ranges must not overlap. */
   copy(from: Buffer, start: number, length: number, to: Buffer, at: number): number {
-    if (length < WORD_BYTES) {
-      for (let done = 0; done < length; done++) to[at + done] = from[start + done]
-      return length < 0 ? at : at + length
-    }
     if (from !== this.from) this.readFrom(from)
     if (length >= LONG_BYTES) {
       to.set(new Uint8Array(this.memory, this.sourceOffset + start, length), at)
       return at + length
     }
     if (to !== this.to) this.writeTo(to)
-    const { source, target } = this
-    const last = length - WORD_BYTES
-    for (let done = 0; done < last; done += WORD_BYTES)
-      target.setInt32(at + done, source.getInt32(start + done, true), true)
-    target.setInt32(at + last, source.getInt32(start + last, true), true)
-    return at + length
+    return copyWords(this.source, start, length, this.target, at)
   }
 
   private readFrom(from: Buffer): void {

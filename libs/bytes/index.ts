@@ -2,7 +2,7 @@
 // each record. It also decodes the text files that users save.
 
 export { AES_BLOCK } from './aes-block.ts'
-export { Copier, viewOf } from './copier.ts'
+export { Copier, copyWords, viewOf } from './copier.ts'
 export type { Header, Records } from './records.ts'
 export { NULL_LENGTH, type Spans, SpanWriter, sliceSpans, spanAt, spansOf } from './spans.ts'
 export { decodeText, printable, textEncodingOf } from './text.ts'

@@ -215,6 +215,27 @@ describe('writing', () => {
     fc.assert(fc.property(anyRecords, same), { seed: 3, numRuns: 60 })
   })
 
+  test('ranges of records, cut by any limit, give the batches that kafkajs’s encoder makes of them', () => {
+    const headerAt = (offset) => ({ name: Buffer.from('at'), value: Buffer.from(String(offset).repeat(offset)) })
+    const encoder = { encode: (offset) => encodeHeaders([headerAt(offset)]) }
+    const same = (records, limit) => {
+      const [{ records: table }] = runsOf(batchOf(records))
+      const expected = records.map((record, offset) => ({ ...record, headers: [...record.headers, headerAt(offset)] }))
+      for (let from = 0; from < records.length; ) {
+        const builder = new RecordBatchBuilder()
+        const end = builder.addRange({ records: table, ...table }, from, records.length, true, encoder, limit)
+        if (end < records.length) expect(batchOf(expected.slice(from, end + 1)).length).toBeGreaterThan(limit)
+        if (end > from) {
+          const written = Buffer.concat(builder.finish(producer, 0))
+          expect(written.length).toBeLessThanOrEqual(limit)
+          expect(written.subarray(57)).toEqual(batchOf(expected.slice(from, end)).subarray(57))
+        }
+        from = Math.max(end, from + 1)
+      }
+    }
+    fc.assert(fc.property(anyRecords, fc.integer({ min: 61, max: 2000 }), same), { seed: 4, numRuns: 100 })
+  })
+
   test('a record that would take a batch one byte past its limit is not added', () => {
     const input = data(0, 1, 'value')
     const [{ records }] = runsOf(input)

@@ -6,10 +6,10 @@ import { AT, CODEC_BITS, LOG_APPEND_TIME, NARROW_TIMESTAMP, readInt64, VarintRea
 import { allocateColumns, type Columns, RecordTable } from './table.ts'
 
 /**
- * The most bytes to decode into one table. Each table costs about 0.1 ms however small it is. With larger ones, a fetch
- * is used up before the next has arrived, because the socket is read only between tables.
+ * The most bytes to decode into one table. Each table costs about 0.1 ms however small it is, and a larger one no longer
+ * stays in the processor's cache while it is worked on.
  */
-const TABLE_BYTES = 1024 * 1024
+const TABLE_BYTES = 2 * 2 ** 20
 const TABLE_RECORDS = 4096
 const SMALLEST_RECORD_BYTES = 7
 const NO_BYTES = Buffer.alloc(0)

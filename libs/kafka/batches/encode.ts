@@ -1,18 +1,17 @@
 import { crc32c } from '@node-rs/crc32'
-import { Copier, type Spans } from '../../bytes/index.ts'
+import { copyWords, type Spans, viewOf } from '../../bytes/index.ts'
 import { returnBuffer, takeBuffer } from '../net/buffer-pool.ts'
 import type { ProducerIdentity } from '../requests/txn-offset-commit.ts'
 import { CODEC_NAMES, type Codec } from './codecs.ts'
 import { compress, compressInBackground } from './compress.ts'
 import { AT, fieldSize, MAGIC, TRANSACTIONAL, varintSize, writeVarint } from './format.ts'
-import type { EncodedHeaders } from './headers.ts'
+import { type EncodedHeaders, FixedHeaders, type HeaderEncoder } from './headers.ts'
 import type { RecordTable } from './table.ts'
 import { BatchTimes } from './times.ts'
 
 const LARGEST_SEGMENT_BYTES = 256 * 1024
 const NO_BYTES = Buffer.alloc(0)
 const timeBytes = Buffer.alloc(10)
-const copiers = { key: new Copier(), value: new Copier(), own: new Copier(), added: new Copier() }
 
 /** The input for output records. Each takes its timestamp, key and value from the same index of these three. */
 export interface RecordSource {
@@ -33,6 +32,7 @@ export class RecordBatchBuilder {
   private planned?: { readonly codec: Codec; readonly limit: number }
   private compressed?: { readonly codec: Codec; readonly bytes: Buffer }
   private segment: Buffer = NO_BYTES
+  private view = viewOf(NO_BYTES)
   private at = 0
   private readonly times = new BatchTimes()
 
@@ -41,40 +41,63 @@ export class RecordBatchBuilder {
    * false, having added nothing, if that would take the batch past `limit` bytes.
    */
   add(source: RecordSource, index: number, inherit: boolean, headers: EncodedHeaders, limit: number): boolean {
-    const { records, keys, values } = source
-    if (this.count === 0) this.times.reset(records, index)
-    const timeSize = this.times.writeDelta(records, index, timeBytes)
-    const keyLength = keys.lengths[index]
-    const valueLength = values.lengths[index]
-    const ownLength = inherit ? records.headerBytes.lengths[index] : 0
-    const headerCount = headers.count + (inherit ? records.headerCounts[index] : 0)
-    const length =
-      1 +
-      timeSize +
-      varintSize(this.count) +
-      fieldSize(keyLength) +
-      fieldSize(valueLength) +
-      varintSize(headerCount) +
-      ownLength +
-      headers.bytes.length
-    const size = varintSize(length) + length
-    if (this.size + size > limit) return false
+    return this.addRange(source, index, index + 1, inherit, new FixedHeaders(headers), limit) > index
+  }
 
-    if (this.at + size > this.segment.length) this.startSegment(size)
-    const out = this.segment
-    let at = writeVarint(out, this.at, length)
-    out[at++] = 0
-    for (let byte = 0; byte < timeSize; byte++) out[at++] = timeBytes[byte]
-    at = writeVarint(out, at, this.count)
-    at = copiers.key.copy(keys.bytes, keys.starts[index], keyLength, out, writeVarint(out, at, keyLength))
-    at = copiers.value.copy(values.bytes, values.starts[index], valueLength, out, writeVarint(out, at, valueLength))
-    at = writeVarint(out, at, headerCount)
-    at = copiers.own.copy(records.headerBytes.bytes, records.headerBytes.starts[index], ownLength, out, at)
-    this.at = copiers.added.copy(headers.bytes, 0, headers.bytes.length, out, at)
-    this.times.include(records, index)
-    this.count++
-    this.size += size
-    return true
+  /** Adds the records from `from` up to `to` as `add` does, while they fit. Returns the index of the first that it left out. */
+  addRange(
+    { records, keys, values }: RecordSource,
+    from: number,
+    to: number,
+    inherit: boolean,
+    encoder: HeaderEncoder,
+    limit: number,
+  ): number {
+    const { times } = this
+    const { offsets, headerCounts, headerBytes: own } = records
+    const [keyBytes, ownBytes] = [viewOf(keys.bytes), viewOf(own.bytes)]
+    const { buffer: valueMemory, byteOffset: valuesAt } = values.bytes
+    for (let index = from; index < to; index++) {
+      const { count } = this
+      if (count === 0) times.reset(records, index)
+      const headers = encoder.encode(offsets[index])
+      const timeSize = times.writeDelta(records, index, timeBytes)
+      const keyLength = keys.lengths[index]
+      const valueLength = values.lengths[index]
+      const ownLength = inherit ? own.lengths[index] : 0
+      const headerCount = headers.count + (inherit ? headerCounts[index] : 0)
+      const length =
+        1 +
+        timeSize +
+        varintSize(count) +
+        fieldSize(keyLength) +
+        fieldSize(valueLength) +
+        varintSize(headerCount) +
+        ownLength +
+        headers.bytes.length
+      const size = varintSize(length) + length
+      if (this.size + size > limit) return index
+
+      if (this.at + size > this.segment.length) this.startSegment(size)
+      const { segment: out, view } = this
+      let at = writeVarint(out, this.at, length)
+      out[at++] = 0
+      for (let byte = 0; byte < timeSize; byte++) out[at++] = timeBytes[byte]
+      at = writeVarint(out, at, count)
+      at = copyWords(keyBytes, keys.starts[index], keyLength, view, writeVarint(out, at, keyLength))
+      at = writeVarint(out, at, valueLength)
+      if (valueLength > 0) {
+        out.set(new Uint8Array(valueMemory, valuesAt + values.starts[index], valueLength), at)
+        at += valueLength
+      }
+      at = copyWords(ownBytes, own.starts[index], ownLength, view, writeVarint(out, at, headerCount))
+      out.set(headers.bytes, at)
+      times.include(records, index)
+      this.at += size
+      this.size += size
+      this.count = count + 1
+    }
+    return to
   }
 
   /** Makes `compress` use `codec`, unless the batch would then be over `limit` bytes. */
@@ -143,6 +166,7 @@ export class RecordBatchBuilder {
   private startSegment(needed: number): void {
     this.endSegment()
     this.segment = takeBuffer(Math.max(needed, Math.min(this.size * 2, LARGEST_SEGMENT_BYTES)))
+    this.view = viewOf(this.segment)
   }
 
   private endSegment(): void {

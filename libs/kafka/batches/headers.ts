@@ -9,6 +9,20 @@ export interface EncodedHeaders {
 
 export const NO_HEADERS: EncodedHeaders = { count: 0, bytes: Buffer.alloc(0) }
 
+/** Gives the headers to add to the input record at `offset`. They are valid until the next call. */
+export interface HeaderEncoder {
+  encode(offset: number): EncodedHeaders
+}
+
+/** The same headers for every record. */
+export class FixedHeaders implements HeaderEncoder {
+  constructor(private readonly headers: EncodedHeaders) {}
+
+  encode(): EncodedHeaders {
+    return this.headers
+  }
+}
+
 export function encodeHeaders(headers: readonly Header[]): EncodedHeaders {
   let size = 0
   for (const { name, value } of headers) size += fieldSize(name.length) + fieldSize(value?.length ?? -1)

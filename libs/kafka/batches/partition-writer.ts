@@ -1,7 +1,7 @@
 import type { Codec } from './codecs.ts'
 import { canCompress } from './compress.ts'
 import { RecordBatchBuilder, type RecordSource } from './encode.ts'
-import type { EncodedHeaders } from './headers.ts'
+import type { EncodedHeaders, HeaderEncoder } from './headers.ts'
 
 /** The size of a batch before compression. Larger ones save nothing more, and readers would have to hold them whole. */
 const BATCH_BYTES = 2 ** 20
@@ -65,6 +65,14 @@ export class PartitionWriter {
     if (fits) this.onFull(alone)
     else alone.release()
     return fits
+  }
+
+  /**
+   * Adds records with their own headers and the encoder's, as many as fit in the batch that is being filled. Returns the
+   * index of the first that it left out, which `add` can take.
+   */
+  fillBatch(source: RecordSource, from: number, to: number, encoder: HeaderEncoder): number {
+    return this.batch.addRange(source, from, to, true, encoder, this.batchBytes)
   }
 
   /** Hands over the batch that is being filled. Its receiver calls `compress` on it. */

@@ -19,7 +19,7 @@ test('only a cluster of few brokers gets several fetches to each, and more if it
 })
 
 test('on a fast link the size follows the distance after one response, and no single fetch is over 32 MiB', () => {
-  expect([30, 120, 400].map((ms) => afterRounds(sizeAt(ms), 1, 3, ms, 500))).toEqual([24, 48, 48])
+  expect([0.3, 30, 120, 400].map((ms) => afterRounds(sizeAt(ms), 1, 3, ms, 500))).toEqual([12, 24, 48, 48])
   expect(afterRounds(sizeAt(120), 5, 1, 120, 500)).toBe(32)
 })
 

@@ -1,4 +1,6 @@
 const SMALLEST = 4096
+/** Each buffer is this much larger than a power of two, which leaves room for the headers of a fetch of that size. */
+const SLACK = 1 + 1 / 64
 /** Far from the brokers, the fetches and batches in flight come to this. Near them, the pool never gets so many back. */
 const KEPT_BYTES = 160 * 2 ** 20
 
@@ -10,7 +12,7 @@ let keptBytes = 0
  * a broker, and never for plaintext. Reuse keeps garbage collection and page faults out of the hot path.
  */
 export function takeBuffer(size: number): Buffer {
-  const capacity = Math.max(SMALLEST, 2 ** Math.ceil(Math.log2(size)))
+  const capacity = Math.max(SMALLEST, 2 ** Math.ceil(Math.log2(size / SLACK))) * SLACK
   const spare = spares.get(capacity)?.pop()
   if (spare === undefined) return Buffer.allocUnsafeSlow(capacity)
   keptBytes -= capacity

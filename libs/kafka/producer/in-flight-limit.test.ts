@@ -15,7 +15,7 @@ function afterRounds(limit, rounds, roundTripMs, bytesPerSecond) {
 
 test('the limit grows with the distance, and no further', () => {
   const settled = (roundTripMs) => afterRounds(new InFlightLimit(10_000), 20, roundTripMs, 500 * MIB) / MIB
-  expect([0.2, 30, 120, 400].map(settled)).toEqual([8, 60, 96, 96])
+  expect([0.2, 30, 120, 400].map(settled)).toEqual([16, 60, 96, 96])
 })
 
 test('on a slow link it settles at what arrives well within the time-out', () => {

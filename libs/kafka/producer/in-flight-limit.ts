@@ -2,9 +2,10 @@ const MIN_BYTES = 64 * 1024
 const INITIAL_BYTES = 2 * 2 ** 20
 /**
  * The largest limit. Nothing can be sent during the seven or so round trips of a commit, and a worker fills about this
- * much for each millisecond of one. So distant brokers get a larger limit, which costs as much memory.
+ * much for each millisecond of one. So distant brokers get a larger limit, which costs as much memory. Next to
+ * the brokers it has to hold what a worker writes between two looks at its sockets, which is when it learns of answers.
  */
-const MAX_BYTES = { near: 8 * 2 ** 20, far: 96 * 2 ** 20, perRoundTripMs: 2 * 2 ** 20 }
+const MAX_BYTES = { near: 16 * 2 ** 20, far: 96 * 2 ** 20, perRoundTripMs: 2 * 2 ** 20 }
 /** Fractions of the transaction time-out. */
 const QUICK = 0.1
 const SLOW = 0.25

@@ -1,4 +1,4 @@
-import { setImmediate as yieldToSockets } from 'node:timers/promises'
+import { setImmediate } from 'node:timers/promises'
 import { type Generation, PartitionError, type Producer, Wakeup } from '../../../libs/kafka/index.ts'
 import type { Checkpoint } from '../../../libs/migration/index.ts'
 import { TopicGuard } from '../identity/topic-guard.ts'
@@ -15,6 +15,11 @@ import type { RateLimiters } from './rate-limiter.ts'
 
 /** The longest that the loop sleeps, so that an idle worker checks its keys too. */
 const IDLE_MS = 1000
+/**
+ * How long the loop works through a backlog before it lets the event loop serve sockets and timers. Each such turn wakes
+ * other threads, which is costly on a busy virtual machine. With a longer time, the sockets' buffers run full or empty.
+ */
+const YIELD_MS = 8
 
 /**
  * A session is one run of the loop, under one generation of the group, one epoch of the producer, one set of keys and
@@ -50,6 +55,7 @@ export class TransactionLoop {
   private readonly topicGuard: TopicGuard
   private readonly transactions: FencedTransactions
   private readonly consumer: AssignmentConsumer
+  private nextYieldAt = 0
 
   constructor(
     private readonly context: WorkerContext,
@@ -116,17 +122,20 @@ export class TransactionLoop {
       if (batch) {
         const route = this.routeOf(batch)
         const transformed = await route.transform(batch)
-        // A socket delivers only about 256 KiB in a turn of the event loop. This extra turn lets the next fetch keep up.
-        await yieldToSockets()
         if (route.breaker.admit(transformed)) await route.write(transformed, transactions.open())
         consumer.advance(transformed.input.records.count)
       } else if (releasing) {
         await this.writeReleased(releasing)
       }
-      if (batch || releasing) await yieldToSockets()
-      else await wakeup.wait(Math.min(IDLE_MS, transactions.dueInMs, consumer.waitMs))
+      if (!batch && !releasing) await wakeup.wait(Math.min(IDLE_MS, transactions.dueInMs, consumer.waitMs))
+      else if (performance.now() >= this.nextYieldAt) await this.yieldToSockets()
       transactions.commitIfDue()
     }
+  }
+
+  private async yieldToSockets(): Promise<void> {
+    await setImmediate()
+    this.nextYieldAt = performance.now() + YIELD_MS
   }
 
   /** Held records are transformed a second time. That is rare, and simpler than keeping their results. */

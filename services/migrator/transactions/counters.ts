@@ -48,6 +48,11 @@ export class PartitionCounters {
     }
   }
 
+  /** Counts the records from `from` up to `to`, which were all written to the output. */
+  countWritten(outcomes: TransformResult, from: number, to: number): void {
+    for (let index = from; index < to; index++) this.count(OK, outcomes, index)
+  }
+
   get reasons(): [FailureReason, number][] {
     return this.failures.flatMap((count, index) => [[FAILURE_REASONS[index], count] as [FailureReason, number]])
   }

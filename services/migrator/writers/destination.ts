@@ -1,5 +1,5 @@
 import { OK, REASON, type ResealError } from '../../../libs/errors/index.ts'
-import type { EncodedHeaders, PartitionWriter, RecordSource } from '../../../libs/kafka/index.ts'
+import type { EncodedHeaders, HeaderEncoder, PartitionWriter, RecordSource } from '../../../libs/kafka/index.ts'
 import type { TopicRules } from '../../../libs/topics/index.ts'
 
 /**
@@ -21,6 +21,16 @@ export class Destination {
       this.rules.rejectionReason(source, index, this.now) ||
       (this.writer.add(source, index, inherit, headers) ? OK : REASON['too-large'])
     )
+  }
+
+  /** Whether the topic takes the record's key and timestamp. */
+  accepts(source: RecordSource, index: number): boolean {
+    return this.rules.rejectionReason(source, index, this.now) === OK
+  }
+
+  /** Does what `PartitionWriter.fillBatch` does. Give it only records that it `accepts`. */
+  appendAccepted(source: RecordSource, from: number, to: number, encoder: HeaderEncoder): number {
+    return this.writer.fillBatch(source, from, to, encoder)
   }
 
   /** Says why `append` failed for a record, and which topic setting would let it in. */
