@@ -1,6 +1,6 @@
 import {
   type Cluster,
-  countRecentPartitions,
+  countPartitionsCached,
   describeTopics,
   ifPermitted,
   inParallel,
@@ -73,7 +73,7 @@ async function findProblems(
   secrets: RouteSecrets | undefined,
   { isReplay, skipUnstarted, skipOtherGroups }: IdentityOptions,
 ): Promise<IdentityProblem[]> {
-  const partitions = partitionsOf(route.from, (await countRecentPartitions(cluster, [route.from])).get(route.from) ?? 0)
+  const partitions = partitionsOf(route.from, (await countPartitionsCached(cluster, [route.from])).get(route.from) ?? 0)
   if (partitions.length === 0) return []
   // The checkpoints are read before any log, so that the logs hold all the records that they count.
   const readingIds = startEarly(readTopicIds(cluster, [route.from, route.to, route.deadLetter]))

@@ -6,7 +6,7 @@ import { OK } from '../errors/index.ts'
 import {
   type Cluster,
   committedRanges,
-  countRecentPartitions,
+  countPartitionsCached,
   inParallel,
   type RecordTable,
   startEarly,
@@ -85,7 +85,7 @@ export async function readCommittedRanges(
   topic: string,
   partitions: readonly number[],
 ): Promise<Map<number, LogRange>> {
-  const count = partitions.length > 0 ? ((await countRecentPartitions(cluster, [topic])).get(topic) ?? 0) : 0
+  const count = partitions.length > 0 ? ((await countPartitionsCached(cluster, [topic])).get(topic) ?? 0) : 0
   const existing = partitions.filter((partition) => partition < count).map((partition) => ({ topic, partition }))
   return new Map((await committedRanges(cluster, existing)).map((log) => [log.partition, log]))
 }

@@ -8,7 +8,7 @@ import type { ServedRequests } from './net/served-requests.ts'
 import { type Address, isSameAddress, type Transport } from './net/transport.ts'
 import type { Call, TopicPartition } from './requests/call.ts'
 import { REQUIRED_REQUESTS } from './requests/required.ts'
-import { kafkajsCall } from './requests/standard.ts'
+import { kafkajsCall, metadataCall } from './requests/standard.ts'
 
 /** How long a request is retried. With one last request time-out on top, a dead cluster is reported within 30 s. */
 export const DEFAULT_RETRY_FOR_MS = 15_000
@@ -179,8 +179,7 @@ export class Cluster {
 
   /** Asks a broker, and updates the cache. A topic that does not exist is left out, and is never auto-created. */
   async fetchMetadata(topics: readonly string[]): Promise<Map<string, TopicMetadata>> {
-    const call = await kafkajsCall('Metadata', { topics: [...new Set(topics)], allowAutoTopicCreation: false })
-    const reply = await this.sendToAny(call)
+    const reply = await this.sendToAny(await metadataCall(topics))
     this.nodes = new Map(reply.brokers.map(({ nodeId, host, port }) => [nodeId, { host, port }]))
     this.controllerId = reply.controllerId
     const found = new Map<string, TopicMetadata>()

@@ -21,7 +21,7 @@ export { readTopicIds, type TopicIds } from './admin/topic-ids.ts'
 export { committedRangesOfTopic } from './admin/topic-ranges.ts'
 export {
   countPartitions,
-  countRecentPartitions,
+  countPartitionsCached,
   describeTopics,
   isCompacted,
   listPartitions,

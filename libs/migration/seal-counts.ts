@@ -3,7 +3,7 @@
 import { addCounts } from '../counts/index.ts'
 import {
   type Cluster,
-  countRecentPartitions,
+  countPartitionsCached,
   ifPermitted,
   listGroups,
   partitionsOf,
@@ -40,14 +40,14 @@ export async function readRedriveAndReplayCheckpoints(
   const deadLetters = routes.map(({ deadLetter }) => deadLetter)
   const redrives = startEarly(ifPermitted(checkpointsOn(cluster, redriveGroup(group), deadLetters), onDenied))
   // This also brings the list of brokers, each of which is asked for its groups.
-  await ifPermitted(countRecentPartitions(cluster, inputs))
+  await ifPermitted(countPartitionsCached(cluster, inputs))
   const replays = (await listGroups(cluster)).filter((name) => name.startsWith(replayGroupPrefix(group)))
   const replayed = await Promise.all(replays.map((name) => ifPermitted(checkpointsOn(cluster, name, inputs), onDenied)))
   return [await redrives, ...replayed].flatMap((checkpoints) => checkpoints ?? [])
 }
 
 async function checkpointsOn(cluster: Cluster, group: string, topics: readonly string[]): Promise<Checkpoints> {
-  const partitions = [...(await countRecentPartitions(cluster, topics))].flatMap(([name, count]) =>
+  const partitions = [...(await countPartitionsCached(cluster, topics))].flatMap(([name, count]) =>
     partitionsOf(name, count),
   )
   return readCheckpoints(cluster, group, partitions, { stable: false })

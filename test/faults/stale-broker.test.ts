@@ -17,9 +17,9 @@ let kafka: typeof cluster.kafka
 const prepared = { coordinated: [], unstarted: [], started: [], midTransaction: [], finished: [], initialised: [] }
 
 const isSteered = ({ clientId }) => clientId === 'steered-0'
-/** Only while a test of `reseal verify` runs, since every command has that client id. */
-let isVerifying = false
-const isVerify = ({ clientId }) => isVerifying && clientId === 'reseal'
+/** Only within `runThroughStale`, since every command has that client id until its workers start. */
+let isCommandSteered = false
+const isSteeredCommand = ({ clientId }) => isCommandSteered && clientId === 'reseal'
 const toStale = ({ broker }) => broker === STALE
 
 /** `refuses` decides for the steered worker. No other client reaches the stale broker. */
@@ -79,7 +79,8 @@ beforeAll(async () => {
   for (let copy = 0; copy < 2; copy++) {
     prepared.coordinated.push(await migrateAll(await migration({ isCoordinator: true })))
     prepared.started.push(await migrateAll(await migration({ isCoordinator: false })))
-    prepared.finished.push(await migrateAll(await migration({ isCoordinator: false })))
+    for (const _command of ['verify', 'run'])
+      prepared.finished.push(await migrateAll(await migration({ isCoordinator: false })))
     prepared.unstarted.push(await migration({ isCoordinator: false }))
     prepared.midTransaction.push(await withOpenTransaction())
   }
@@ -89,10 +90,12 @@ beforeAll(async () => {
   for (const m of prepared.finished)
     m.stalePartition = (await kafka.describeTopic(m.from)).findIndex(({ leader }) => leader === STALE)
   steer(toStale)
-  cluster.proxy.latencyMs = (request) =>
-    (isSteered(request) || isVerify(request)) && request.name === 'ApiVersions' && !toStale(request)
-      ? OTHERS_LATENCY_MS
-      : 0
+  cluster.proxy.latencyMs = (request) => {
+    // So that a worker which takes its job for complete has stopped before it gets any record.
+    if (isCommandSteered && request.name === 'Fetch' && !isSteeredCommand(request)) return 2 * OTHERS_LATENCY_MS
+    const isDelayed = (isSteered(request) || isSteeredCommand(request)) && request.name === 'ApiVersions'
+    return isDelayed && !toStale(request) ? OTHERS_LATENCY_MS : 0
+  }
   cluster.peers.cutOff(STALE, 'reset')
   await waitFor('the others to take over', async () =>
     (await kafka.describeTopic('__consumer_offsets')).every(({ inSync }) => !inSync.includes(STALE)),
@@ -213,28 +216,38 @@ describe.each([
 })
 
 describe('records that were written after the cut, to a partition that the stale broker led', () => {
-  async function verifyThroughStale(bin) {
+  const believingOneBroker = () =>
+    buildWith('libs/kafka/admin/confirm-leaders.js', 'cluster.brokers.length < 2', 'true')
+
+  async function runThroughStale(args, bin) {
     const m = prepared.finished.pop()
     await kafka.produce(
       m.from,
       legacyOrders(5).map((record) => ({ ...record, partition: m.stalePartition })),
     )
-    cluster.proxy.refuses = () => false
-    isVerifying = true
-    const { stdout, stderr } = await m.run(['verify', '--json'], { bin }).finally(() => {
-      isVerifying = false
+    cluster.proxy.refuses = (request) => toStale(request) && !isSteeredCommand(request)
+    isCommandSteered = true
+    const { stdout, stderr } = await m.run([...args, '--json'], { bin }).finally(() => {
+      isCommandSteered = false
     })
     expect(stdout, stderr).not.toBe('')
     return JSON.parse(stdout).routes[0]
   }
 
   test('keep verify from saying safe, since it confirms the leaders', async () => {
-    const { safeToDelete, obstacles } = await verifyThroughStale(BIN)
+    const { safeToDelete, obstacles } = await runThroughStale(['verify'], BIN)
     expect([safeToDelete, obstacles.map(({ kind }) => kind)]).toEqual([false, ['lag']])
   })
 
   test('are missed by a verify that believes one broker', async () => {
-    const bin = buildWith('libs/kafka/admin/confirm-leaders.js', 'cluster.brokers.length < 2', 'true')
-    expect((await verifyThroughStale(bin)).safeToDelete).toBe(true)
+    expect((await runThroughStale(['verify'], believingOneBroker())).safeToDelete).toBe(true)
+  })
+
+  test('are migrated by run --until-end', async () => {
+    expect((await runThroughStale(['run', '--until-end'], BIN)).sealed).toBe(5)
+  })
+
+  test('are left behind by a run --until-end that believes one broker', async () => {
+    expect((await runThroughStale(['run', '--until-end'], believingOneBroker())).sealed).toBe(0)
   })
 })

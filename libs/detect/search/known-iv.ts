@@ -21,7 +21,9 @@ const LEAD_BITS = { wins: 8, doubt: 2, doubtWithEvp: -2 }
  * that is derived with the key, if the first blocks clearly say so.
  */
 export function withoutOverruled(all: readonly RecipeTrial[], inputs: DetectionInputs): RecipeTrial[] {
-  const trials = all.filter((trial) => !(usesGivenIv(trial, inputs) && derivedIvLead(trial, all) >= LEAD_BITS.wins))
+  const trials = all.filter(
+    (trial) => !(usesGivenIv(trial, inputs) && bitsGainedByDerivedIv(trial, all) >= LEAD_BITS.wins),
+  )
   const hasKnownIv = trials.some(usesNamedIv) ? usesNamedIv : (trial: RecipeTrial) => usesGivenIv(trial, inputs)
   const given = trials.filter((trial) => hasKnownIv(trial) && firstBlockStateOf(trial, []) !== 'lost')
   const overrules = (better: RecipeTrial, trial: RecipeTrial): boolean => {
@@ -47,7 +49,8 @@ export function isGivenIvInDoubt(trial: RecipeTrial, all: readonly RecipeTrial[]
   const withEvp = all.filter(({ match }) => match.key.derivation === 'evp')
   return (
     usesGivenIv(trial, inputs) &&
-    (derivedIvLead(trial, all) > LEAD_BITS.doubt || derivedIvLead(trial, withEvp) > LEAD_BITS.doubtWithEvp)
+    (bitsGainedByDerivedIv(trial, all) > LEAD_BITS.doubt ||
+      bitsGainedByDerivedIv(trial, withEvp) > LEAD_BITS.doubtWithEvp)
   )
 }
 
@@ -59,7 +62,7 @@ function usesGivenIv({ match }: RecipeTrial, { iv }: DetectionInputs): boolean {
  * How much more plausible a binary trial's first blocks become, on average, in the best trial that has a derived IV
  * and the same plaintexts otherwise. Minus infinity if there is no such trial.
  */
-function derivedIvLead({ match, kind, plaintexts }: RecipeTrial, all: readonly RecipeTrial[]): number {
+function bitsGainedByDerivedIv({ match, kind, plaintexts }: RecipeTrial, all: readonly RecipeTrial[]): number {
   const { blockSize } = match.cipher
   const startBits = (plaintext: Buffer): number => plausibilityBits(plaintext.subarray(0, blockSize))
   const leadOf = (derived: RecipeTrial): number => {

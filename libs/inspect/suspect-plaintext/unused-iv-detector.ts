@@ -1,4 +1,4 @@
-import { NULL_LENGTH, type Records } from '../../bytes/index.ts'
+import { AES_BLOCK, NULL_LENGTH, type Records } from '../../bytes/index.ts'
 import { traitsOf } from '../../legacy/index.ts'
 import type { PartSettings } from '../../transform/index.ts'
 import { Occurrences } from '../occurrences.ts'
@@ -8,7 +8,6 @@ import type { Suspicion } from '../suspicion.ts'
 const IV_NAME = /(^|[-_.])(iv|IV)$|[a-z]I[vV]$|vector$/
 /** Sixteen bytes in hex or base64. */
 const ENCODED_BLOCK = /^([\da-fA-F]{32}|[\w+/-]{22}(==)?)$/
-const BLOCK_BYTES = 16
 
 /**
  * Finds binary plaintexts that were decrypted with one IV for all, although their records carry an IV in a header that
@@ -58,9 +57,9 @@ export class UnusedIvDetector {
 /** The decoded values of the headers that are named as IVs, have an IV's size, and are read by no recipe. */
 export function unusedIvsIn(headers: ReturnType<Records['headers']>, usedHeaders: ReadonlySet<string>): Buffer[] {
   return headers.flatMap(({ name, value }) => {
-    if (!value || value.length < BLOCK_BYTES || !IV_NAME.test(`${name}`) || usedHeaders.has(`${name}`)) return []
-    if (value.length === BLOCK_BYTES) return [value]
+    if (!value || value.length < AES_BLOCK || !IV_NAME.test(`${name}`) || usedHeaders.has(`${name}`)) return []
+    if (value.length === AES_BLOCK) return [value]
     const text = value.toString('latin1')
-    return ENCODED_BLOCK.test(text) ? [Buffer.from(text, text.length === 2 * BLOCK_BYTES ? 'hex' : 'base64')] : []
+    return ENCODED_BLOCK.test(text) ? [Buffer.from(text, text.length === 2 * AES_BLOCK ? 'hex' : 'base64')] : []
   })
 }

@@ -1,6 +1,6 @@
 import type { Cluster } from '../cluster.ts'
 import { KafkaError } from '../errors.ts'
-import { kafkajsCall } from '../requests/standard.ts'
+import { metadataCall } from '../requests/standard.ts'
 
 /** One of these may be the broker that gave the metadata, so at least two others are asked. */
 const BROKERS_ASKED = 3
@@ -15,7 +15,7 @@ export function confirmLeaders(cluster: Cluster, topics: readonly string[]): Pro
     if (topics.length === 0) return
     const cached = await cluster.fetchMetadata(topics)
     if (cluster.brokers.length < 2) return
-    const call = await kafkajsCall('Metadata', { topics: [...new Set(topics)], allowAutoTopicCreation: false })
+    const call = await metadataCall(topics)
     const asked = cluster.brokers.slice(0, BROKERS_ASKED).map((broker) => cluster.sharedChannel.send(broker, call))
     for (const answer of await Promise.allSettled(asked)) {
       for (const { topic, partitionMetadata } of answer.status === 'fulfilled' ? answer.value.topicMetadata : []) {

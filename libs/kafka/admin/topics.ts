@@ -34,7 +34,7 @@ export async function countPartitions(cluster: Cluster, names: readonly string[]
 }
 
 /** Like `countPartitions`, for a check that follows another: it uses metadata that was fetched a moment ago. */
-export async function countRecentPartitions(cluster: Cluster, names: readonly string[]): Promise<Map<string, number>> {
+export async function countPartitionsCached(cluster: Cluster, names: readonly string[]): Promise<Map<string, number>> {
   return countsOf(await cluster.retry(() => cluster.recentMetadata(names)))
 }
 

@@ -20,7 +20,7 @@ const BACKLOG_OFFSETS = 2000
 const BACKLOG_BYTES = 2 * 2 ** 20
 const FETCH_WAIT_MS = 500
 const RETRY_PAUSE_MS = 100
-const QUIET_MS = 30_000
+const SILENT_MS = 30_000
 /**
  * A fetch costs client and broker much the same however little it brings. So after a response of fewer bytes than this
  * that reached the end of the log, the next fetch waits a moment for more records to gather.
@@ -91,7 +91,7 @@ export class Fetcher {
   /** By `connectionOf`. Each has one fetch at a time. */
   private readonly busyConnections = new Set<string>()
   /** By `connectionOf`: since when its fetches have brought no records. */
-  private readonly quietSince = new Map<string, number>()
+  private readonly silentSince = new Map<string, number>()
   private readonly completedFetches: CompletedFetch[] = []
   private readonly pauses = new Set<NodeJS.Timeout>()
   private current?: CompletedFetch
@@ -222,8 +222,8 @@ export class Fetcher {
       checkErrorCode(errorCode, 'Fetch')
       this.fetchSize.onResponse(frame.length, maxBytes, fetches, wallClockMs() - start)
       const { sets, paused } = await this.accept(states, partitions, leader)
-      if (sets.some(({ set }) => set.batches.length > 0)) this.quietSince.delete(connection)
-      else this.doubtQuietLeader(connection, leader)
+      if (sets.some(({ set }) => set.batches.length > 0)) this.silentSince.delete(connection)
+      else this.recheckSilentLeader(connection, leader)
       const chunks = this.chunks(sets, { start, end: wallClockMs() })
       this.completedFetches.push({ connection, states: states.filter((state) => !paused.has(state)), frame, chunks })
       this.options.onReady?.()
@@ -237,10 +237,10 @@ export class Fetcher {
   }
 
   /** A leader that is cut off from its peers reports neither records nor an error, so another broker is asked who leads. */
-  private doubtQuietLeader(connection: string, leader: Address): void {
-    const since = this.quietSince.get(connection) ?? wallClockMs()
-    const isOverdue = wallClockMs() - since > QUIET_MS
-    this.quietSince.set(connection, isOverdue ? wallClockMs() : since)
+  private recheckSilentLeader(connection: string, leader: Address): void {
+    const since = this.silentSince.get(connection) ?? wallClockMs()
+    const isOverdue = wallClockMs() - since > SILENT_MS
+    this.silentSince.set(connection, isOverdue ? wallClockMs() : since)
     if (isOverdue) this.cluster.invalidateMetadata(leader)
   }
 

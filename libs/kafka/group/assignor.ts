@@ -1,5 +1,5 @@
 import protocol from 'kafkajs/src/consumer/assignerProtocol.js'
-import { countRecentPartitions } from '../admin/topics.ts'
+import { countPartitionsCached } from '../admin/topics.ts'
 import type { Cluster } from '../cluster.ts'
 import type { TopicPartition } from '../requests/call.ts'
 
@@ -24,7 +24,7 @@ export async function assignRoundRobin(
     })
     .sort((a, b) => a.memberId.localeCompare(b.memberId))
   const topics = [...new Set(members.flatMap((member) => member.topics))].sort()
-  const found = await countRecentPartitions(cluster, topics)
+  const found = await countPartitionsCached(cluster, topics)
   const counts = new Map(topics.map((topic) => [topic, found.get(topic) ?? 0]))
   let turn = 0
   for (const [topic, count] of counts) {

@@ -97,6 +97,11 @@ export function kafkajsCall<Name extends keyof Replies>(
   return callOf(api.requests[name].protocol({ version: VERSIONS[name] })(fields), requestTimeoutMs)
 }
 
+/** It never has a topic created. A broker takes an empty list to mean all topics. */
+export function metadataCall(topics: readonly string[]): Promise<Call<Replies['Metadata']>> {
+  return kafkajsCall('Metadata', { topics: [...new Set(topics)], allowAutoTopicCreation: false })
+}
+
 export function kafkajsVersion(name: keyof Replies, key: number): RequestVersion {
   return { name: nameInKafka(name), key, version: VERSIONS[name] }
 }

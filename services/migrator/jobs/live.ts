@@ -12,6 +12,7 @@ import {
 } from '../../../libs/identity/index.ts'
 import {
   type Cluster,
+  confirmLeaders,
   inParallel,
   isCompacted,
   listOffsets,
@@ -226,6 +227,8 @@ async function findStarts(
  */
 async function findEnds(cluster: Cluster, source: string, count: number, log: Logger): Promise<Record<number, number>> {
   const partitions = partitionsOf(source, count)
+  // A leader that is cut off lacks the latest records, and the job would end without them.
+  await confirmLeaders(cluster, [source])
   const [ends, stable] = await Promise.all([
     listOffsets(cluster, partitions, 'end'),
     listOffsets(cluster, partitions, 'stable'),

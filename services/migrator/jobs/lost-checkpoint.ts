@@ -4,7 +4,7 @@ import { sampleCopies } from '../../../libs/identity/index.ts'
 import {
   type Cluster,
   committedRanges,
-  countRecentPartitions,
+  countPartitionsCached,
   type OffsetRange,
   partitionKey,
   partitionsOf,
@@ -54,7 +54,7 @@ export async function findWritten(
 ): Promise<Required<OffsetRange>[]> {
   if (partitions.length === 0) return []
   const wanted = new Set(partitions)
-  const existing = [...(await countRecentPartitions(cluster, [outputTopic, deadLetterTopic]))]
+  const existing = [...(await countPartitionsCached(cluster, [outputTopic, deadLetterTopic]))]
     .flatMap(([topic, count]) => partitionsOf(topic, count))
     .filter(({ partition }) => wanted.has(partition))
   return committedRanges(cluster, existing)
