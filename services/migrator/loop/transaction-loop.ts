@@ -10,6 +10,7 @@ import { CommitInterval } from '../transactions/commit-interval.ts'
 import { FencedTransactions, type TransactionListener } from '../transactions/fenced-transactions.ts'
 import type { WorkerContext } from '../worker/options.ts'
 import type { AssignedRoute } from './assigned-route.ts'
+import { headWithin } from './batches.ts'
 import { AssignmentConsumer } from './consumer.ts'
 import type { RateLimiters } from './rate-limiter.ts'
 
@@ -121,7 +122,8 @@ export class TransactionLoop {
       const batch = releasing ? undefined : consumer.peek()
       if (batch) {
         const route = this.routeOf(batch)
-        const transformed = await route.transform(batch)
+        // A batch is written whole. On a slow link it must not take longer to send than its transaction may.
+        const transformed = await route.transform(headWithin(batch, this.session.producer.inFlightLimit.bytes / 2))
         if (route.breaker.admit(transformed)) await route.write(transformed, transactions.open())
         consumer.advance(transformed.input.records.count)
       } else if (releasing) {
