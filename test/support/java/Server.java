@@ -54,7 +54,7 @@ public class Server {
     var call = new Call(json);
     return switch (call.text("operation")) {
       case "createTopic" -> Topics.create(call);
-      case "deleteTopics" -> call.admin().deleteTopics(call.texts("topics")).all().get();
+      case "deleteTopics" -> Topics.delete(call);
       case "listTopics" -> call.admin().listTopics().names().get();
       case "describeTopic" -> Topics.describe(call);
       case "topicConfigs" -> Topics.configs(call);

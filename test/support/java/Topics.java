@@ -1,4 +1,5 @@
 import java.util.ArrayList;
+import java.util.Collections;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
@@ -24,6 +25,22 @@ class Topics {
     var topic = new NewTopic(call.text("topic"), Optional.of(count), replicas).configs(call.table("configs"));
     call.admin().createTopics(List.of(topic)).all().get();
     return awaitPartitions(call, count);
+  }
+
+  /** It waits for the ids to go, since a running worker may create a topic of the same name at once. */
+  static Object delete(Call call) throws Exception {
+    var deleted = listIds(call);
+    call.admin().deleteTopics(call.texts("topics")).all().get();
+    Call.await("the topics to be deleted", () -> Collections.disjoint(listIds(call), deleted));
+    return null;
+  }
+
+  private static List<Uuid> listIds(Call call) throws Exception {
+    var names = call.texts("topics");
+    return call.admin().listTopics().listings().get().stream()
+        .filter(topic -> names.contains(topic.name()))
+        .map(TopicListing::topicId)
+        .toList();
   }
 
   static Object addPartitions(Call call) throws Exception {
