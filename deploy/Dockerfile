@@ -6,7 +6,7 @@ FROM base AS build
 COPY .npmrc package.json package-lock.json ./
 RUN npm ci --ignore-scripts --no-audit --no-fund
 COPY tsconfig.json tsconfig.build.json ./
-COPY deploy/bundle.js deploy/
+COPY deploy/bundle.js deploy/licences.js deploy/
 COPY libs libs
 COPY services services
 RUN npm run prepare && npm prune --omit=dev --ignore-scripts --no-audit --no-fund

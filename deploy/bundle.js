@@ -1,14 +1,27 @@
 // Joins the compiled command line into a few files in dist/bundle, since Node needs about half a second to load its
-// hundreds of modules one by one. Packages are left out, so that users can update them. Run it after the compiler.
+// hundreds of modules one by one. Run it after the compiler.
 //
 // It uses Rolldown, which keeps `const` and writes the value of a constant where it is used. esbuild turns each into a
 // `var`, which V8 has to load and check for every record.
 import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { isBuiltin } from 'node:module'
 import { dirname, isAbsolute, join, resolve } from 'node:path'
 import { build } from 'rolldown'
+import { LICENCES_FILE, licenceNotices } from './licences.js'
 
 const OUT = resolve('dist/bundle')
 const COMMANDS = 'dist/services/cli/commands'
+/**
+ * Most commands load these packages, and each is made of dozens of files. They are bundled with all that they depend on.
+ * Every other package is left out, so that users can update it.
+ */
+const BUNDLED_PACKAGES = ['commander', 'evp_bytestokey', 'kafkajs', 'yaml', 'zod']
+
+function isLeftOut(id, importer) {
+  if (isBuiltin(id)) return true
+  const isPackage = !id.startsWith('.') && !isAbsolute(id)
+  return isPackage && importer.startsWith(resolve('dist')) && !BUNDLED_PACKAGES.includes(id.split('/')[0])
+}
 
 const commands = readdirSync(COMMANDS).filter((name) => name.endsWith('.js'))
 const { output } = await build({
@@ -18,7 +31,7 @@ const { output } = await build({
     ...Object.fromEntries(commands.map((name) => [`commands/${name.slice(0, -3)}`, resolve(COMMANDS, name)])),
   },
   platform: 'node',
-  external: (id) => !id.startsWith('.') && !isAbsolute(id),
+  external: isLeftOut,
   checks: { ineffectiveDynamicImport: false },
   optimization: { inlineConst: { mode: 'all', pass: 2 } },
   output: { format: 'esm', chunkFileNames: 'chunk-[hash].js', comments: false, minifyInternalExports: false },
@@ -34,3 +47,4 @@ for (const { fileName, code } of output) {
   if (!stale.delete(path) || readFileSync(path, 'utf8') !== code) writeFileSync(path, code)
 }
 for (const path of stale) if (path.endsWith('.js')) rmSync(path)
+writeFileSync(join(OUT, LICENCES_FILE), licenceNotices(output.flatMap(({ moduleIds }) => moduleIds)))

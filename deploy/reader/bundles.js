@@ -1,9 +1,10 @@
 // The code of kafka-reseal-reader. Its dependencies are bundled, since some are ESM only, which neither Jest nor an
 // early Node 20 can require.
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { readFileSync, writeFileSync } from 'node:fs'
 import { isBuiltin } from 'node:module'
 import { join } from 'node:path'
 import { build } from 'esbuild'
+import { LICENCES_FILE, licenceNotices } from '../licences.js'
 import { ENTRIES, OPTIONAL_PEERS, ROOT, renameExports } from './contents.js'
 
 const EXTENSIONS = { cjs: '.js', esm: '.mjs' }
@@ -47,22 +48,6 @@ const importBuiltins = {
   },
 }
 
-/** The licence of each package that one of these files belongs to. Throws if a package has none to pass on. */
-function licenceNotices(files) {
-  const folders = new Set(files.flatMap((file) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(file)?.[0] ?? []))
-  const notices = [...folders].sort().map((folder) => {
-    const read = (file) => readFileSync(join(ROOT, folder, file), 'utf8')
-    const { name, version } = JSON.parse(read('package.json'))
-    const names = readdirSync(join(ROOT, folder))
-    const file = names.find((file) => /^licen[cs]e/i.test(file))
-    const readme = names.find((file) => /^readme/i.test(file))
-    const licence = file ? read(file) : readme && /^#+ Licen[cs]e\s(.*Copyright.*)/ims.exec(read(readme))?.[1]
-    if (!licence) throw new Error(`${name} is bundled, but the text of its licence was not found.`)
-    return `${name} ${version}\n\n${licence.trim()}\n`
-  })
-  return ['This package contains code from these packages.\n', ...new Set(notices)].join(`\n${'-'.repeat(80)}\n`)
-}
-
 /** Writes each export as CommonJS and as an ES module, and the licences of what they contain. */
 export async function writeBundles(folder) {
   const bundled = []
@@ -84,5 +69,5 @@ export async function writeBundles(folder) {
     })
     bundled.push(...Object.keys(metafile.inputs))
   }
-  writeFileSync(join(folder, 'THIRD-PARTY-LICENSES'), licenceNotices(bundled))
+  writeFileSync(join(folder, LICENCES_FILE), licenceNotices(bundled.map((file) => join(ROOT, file))))
 }

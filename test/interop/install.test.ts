@@ -1,5 +1,5 @@
 // Reseal as a user gets it: installed outside the checkout, with none of its development dependencies.
-import { readdirSync } from 'node:fs'
+import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { expect, test } from 'vitest'
@@ -37,6 +37,8 @@ test.each([
     const cwd = scratchFolder({ 'package.json': { type: 'module' }, 'consumer.ts': CONSUMER })
     await runTool('npm', ['install', '--allow-git=root', '--prefer-offline', await source(), '@types/node@20'], { cwd })
     const bin = join(cwd, 'node_modules', '.bin', 'reseal')
+    const licences = readFileSync(join(cwd, 'node_modules/kafka-reseal/dist/bundle/THIRD-PARTY-LICENSES'), 'utf8')
+    expect(licences).toMatch(/^commander .*^kafkajs .*^yaml .*^zod /ms)
 
     const m = await createMigration({ config: { http: { port: 0 } } })
     await m.produce(300, { damagedEvery: 50 })
