@@ -9,10 +9,22 @@ import {
   openTink,
   PASSWORD,
   RECIPE,
+  runTool,
   waitFor,
 } from '../support/index.ts'
 
 describe.concurrent('reseal run', () => {
+  test('a worker detaches no ArrayBuffer, after which V8 would check for that at every access to a typed array', async () => {
+    const nodeOptions = ['--trace-protector-invalidation']
+    const detaching = 'const memory = new ArrayBuffer(8); structuredClone(memory, { transfer: [memory] })'
+    expect(await runTool(process.execPath, [...nodeOptions, '-e', detaching])).toContain('ArrayBufferDetaching')
+    const m = await createMigration({ partitions: 1 })
+    await m.produce(30, { damagedEvery: 20 })
+    const run = await m.run(['run', '--until-end'], { nodeOptions })
+    expect(run.code, run.stderr).toBe(0)
+    expect(run.stdout).not.toContain('ArrayBufferDetaching')
+  })
+
   test('a backlog is migrated once, into topics made to fit, and a second run adds nothing', async () => {
     const topicConfigs = { 'retention.ms': 86_400_000, 'max.message.bytes': 200_000 }
     const m = await createMigration({ topicConfigs })

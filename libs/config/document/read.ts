@@ -1,5 +1,4 @@
 import { createReadStream } from 'node:fs'
-import { buffer } from 'node:stream/consumers'
 import type { z } from 'zod'
 import { decodeText } from '../../bytes/index.ts'
 import { ResealError } from '../../errors/index.ts'
@@ -71,10 +70,12 @@ function shapeOf(schema: z.ZodType): SchemaShape {
 
 /** Reads as a stream, because a pipe such as `<(helm template ...)` has no size to ask for. */
 async function readBounded(file: string, hint: string | undefined): Promise<Buffer> {
-  const bytes = await buffer(createReadStream(file, { end: MAX_DOCUMENT_BYTES })).catch(({ code }) => {
+  const stream = createReadStream(file, { end: MAX_DOCUMENT_BYTES })
+  const chunks: Buffer[] = await stream.toArray().catch(({ code }) => {
     const cause = UNREADABLE[code] ?? `cannot be read (${code})`
     throw new ResealError('config', `${file} ${cause}.`, code === 'ENOENT' ? hint : undefined)
   })
+  const bytes = Buffer.concat(chunks)
   if (bytes.length <= MAX_DOCUMENT_BYTES) return bytes
   throw new ResealError(
     'config',

@@ -2,7 +2,6 @@ import { createReadStream } from 'node:fs'
 import { readdir, stat } from 'node:fs/promises'
 import { homedir } from 'node:os'
 import { join, resolve } from 'node:path'
-import { buffer } from 'node:stream/consumers'
 import { ResealError } from '../../errors/index.ts'
 import { fileProblem, readSecret, type SecretRef } from '../../secrets/index.ts'
 
@@ -35,7 +34,7 @@ export function fileSource(setting: string, location: string, directory: string)
     let room = MAX_FILE_BYTES
     try {
       for (const file of await list()) {
-        const bytes = await buffer(createReadStream(file, { end: room }))
+        const bytes = Buffer.concat(await createReadStream(file, { end: room }).toArray())
         parts.push(bytes)
         room -= bytes.length
         if (room < 0) break
