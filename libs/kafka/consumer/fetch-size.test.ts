@@ -18,9 +18,9 @@ test('only a cluster of few brokers gets several fetches to each, and more if it
   expect(clusters.map(({ fetchesPerBroker }) => fetchesPerBroker)).toEqual([2, 3, 2, 1, 1])
 })
 
-test('on a fast link the size follows the distance after one response, and no single fetch is over 32 MiB', () => {
+test('on a fast link the size follows the distance after one response, and no single fetch is over 32 MiB, or 8 near the brokers', () => {
   expect([0.3, 30, 120, 400].map((ms) => afterRounds(sizeAt(ms), 1, 3, ms, 500))).toEqual([12, 24, 48, 48])
-  expect(afterRounds(sizeAt(120), 5, 1, 120, 500)).toBe(32)
+  expect([120, 0.3].map((ms) => afterRounds(sizeAt(ms), 5, 1, ms, 500))).toEqual([32, 8])
 })
 
 test('on a slow link it does not grow, and shrinks again if the link becomes slow', () => {

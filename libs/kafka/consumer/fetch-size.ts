@@ -2,7 +2,7 @@ const MIB = 2 ** 20
 /** The size of all fetches in flight together. At most twice this is held: the responses being read, and those ahead. */
 const LEAST_BYTES = 8 * MIB
 /** On a quick link it grows to this, which lasts a worker through a broker's pause of some tens of milliseconds. */
-const NEAR_BYTES = 12 * MIB
+const NEAR_BYTES = { most: 12 * MIB, mostInOne: 8 * MIB }
 /** The fetches to distant brokers must bring what a worker uses in a round trip. */
 const FAR_BYTES = { most: 48 * MIB, mostInOne: 32 * MIB, perRoundTripMs: 0.8 * MIB }
 /** A fetch that takes longer is limited by bandwidth and not by distance, and a larger one would only delay its records. */
@@ -10,7 +10,8 @@ const SLOW_MS = 2000
 const QUICK_MS = 250
 const MAX_GROWTH = 16
 /** With fewer fetches in flight to all brokers together, a worker would wait for them. */
-const FETCHES = { near: 2, far: 3, farFromMs: 5 }
+const FETCHES = { near: 2, far: 3 }
+const FAR_FROM_MS = 5
 
 /** How many fetches a fetcher has in flight, and how many bytes each asks for. */
 export class FetchSize {
@@ -20,8 +21,7 @@ export class FetchSize {
 
   /** How many fetches may be in flight to one broker, each for other partitions. */
   get fetchesPerBroker(): number {
-    const { roundTripMs, brokers } = this.cluster
-    return Math.ceil((roundTripMs < FETCHES.farFromMs ? FETCHES.near : FETCHES.far) / Math.max(1, brokers.length))
+    return Math.ceil((this.isNear ? FETCHES.near : FETCHES.far) / Math.max(1, this.cluster.brokers.length))
   }
 
   /**
@@ -29,7 +29,7 @@ export class FetchSize {
    * fill batches up to a power of two, so that part is smallest if the size is a whole number of MiB.
    */
   bytesFor(fetches: number): number {
-    const bytes = Math.min(this.totalBytes / fetches, FAR_BYTES.mostInOne)
+    const bytes = Math.min(this.totalBytes / fetches, (this.isNear ? NEAR_BYTES : FAR_BYTES).mostInOne)
     return bytes > MIB ? Math.floor(bytes / MIB) * MIB : Math.ceil(bytes)
   }
 
@@ -39,8 +39,12 @@ export class FetchSize {
     if (elapsedMs > SLOW_MS) this.totalBytes = Math.max(LEAST_BYTES, this.totalBytes / 2)
     else if (bytes > askedBytes / 2) {
       const growth = Math.min(MAX_GROWTH, QUICK_MS / Math.max(elapsedMs - roundTripMs, 1))
-      const most = Math.min(FAR_BYTES.most, Math.max(NEAR_BYTES, roundTripMs * FAR_BYTES.perRoundTripMs))
+      const most = Math.min(FAR_BYTES.most, Math.max(NEAR_BYTES.most, roundTripMs * FAR_BYTES.perRoundTripMs))
       this.totalBytes = Math.max(this.totalBytes, Math.min(most, growth * askedBytes * fetches))
     }
+  }
+
+  private get isNear(): boolean {
+    return this.cluster.roundTripMs < FAR_FROM_MS
   }
 }
