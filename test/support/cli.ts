@@ -101,7 +101,7 @@ export class Reseal {
 /** Without the developer's own settings, which could point a test at a real service. */
 function neutralEnvironment(): NodeJS.ProcessEnv {
   const personal =
-    /^(RESEAL_|OTEL_|VAULT_|AWS_|GOOGLE_|CLOUDSDK_|DD_|STATSD_|LOG_LEVEL$|FORCE_COLOR$|NO_COLOR$|SSH_AUTH_SOCK$)/
+    /^(RESEAL_|OTEL_|VAULT_|AWS_|GOOGLE_|CLOUDSDK_|DD_|STATSD_|LOG_LEVEL$|FORCE_COLOR$|NO_COLOR$|SSH_AUTH_SOCK$|NODE_EXTRA_CA_CERTS$)/
   const kept = Object.entries(process.env).filter(([name]) => !personal.test(name))
   return { ...Object.fromEntries(kept), AWS_EC2_METADATA_DISABLED: 'true', METADATA_SERVER_DETECTION: 'none' }
 }
