@@ -14,7 +14,15 @@ const STEERED = { RESEAL_INSTANCE_ID: 'steered' }
 let cluster: Awaited<ReturnType<typeof divisibleCluster>>
 let kafka: typeof cluster.kafka
 /** Migrations that the stale broker knows of, one for each test. */
-const prepared = { coordinated: [], unstarted: [], started: [], midTransaction: [], finished: [], initialised: [] }
+const prepared = {
+  coordinated: [],
+  unstarted: [],
+  started: [],
+  midTransaction: [],
+  finished: [],
+  initialised: [],
+  idle: [],
+}
 
 const isSteered = ({ clientId }) => clientId === 'steered-0'
 /** Only within `runThroughStale`, since every command has that client id until its workers start. */
@@ -73,6 +81,16 @@ async function withUnusedEpoch() {
   }
 }
 
+/** All is migrated, and the stale broker coordinates neither the group nor the steered worker's transactional id. */
+async function withNothingToDo() {
+  for (;;) {
+    const m = await migration({ isCoordinator: false })
+    const id = `${m.group}-steered-0`
+    await kafka.begin({ id })
+    if ((await kafka.describeTransaction(id)).coordinator !== STALE) return migrateAll(m)
+  }
+}
+
 beforeAll(async () => {
   cluster = await divisibleCluster()
   kafka = cluster.kafka.with({ brokers: cluster.proxied })
@@ -83,11 +101,12 @@ beforeAll(async () => {
       prepared.finished.push(await migrateAll(await migration({ isCoordinator: false })))
     prepared.unstarted.push(await migration({ isCoordinator: false }))
     prepared.midTransaction.push(await withOpenTransaction())
+    prepared.idle.push(await withNothingToDo())
   }
   prepared.initialised.push(await withUnusedEpoch())
   for (const { from } of prepared.started)
     expect((await kafka.describeTopic(from)).map(({ leader }) => leader)).toContain(STALE)
-  for (const m of prepared.finished)
+  for (const m of [...prepared.finished, ...prepared.idle])
     m.stalePartition = (await kafka.describeTopic(m.from)).findIndex(({ leader }) => leader === STALE)
   steer(toStale)
   cluster.proxy.latencyMs = (request) => {
@@ -219,12 +238,16 @@ describe('records that were written after the cut, to a partition that the stale
   const believingOneBroker = () =>
     buildWith('libs/kafka/admin/confirm-leaders.js', 'cluster.brokers.length < 2', 'true')
 
-  async function runThroughStale(args, bin) {
-    const m = prepared.finished.pop()
+  async function produceAfterCut(m) {
     await kafka.produce(
       m.from,
       legacyOrders(5).map((record) => ({ ...record, partition: m.stalePartition })),
     )
+  }
+
+  async function runThroughStale(args, bin) {
+    const m = prepared.finished.pop()
+    await produceAfterCut(m)
     cluster.proxy.refuses = (request) => toStale(request) && !isSteeredCommand(request)
     isCommandSteered = true
     const { stdout, stderr } = await m.run([...args, '--json'], { bin }).finally(() => {
@@ -249,5 +272,32 @@ describe('records that were written after the cut, to a partition that the stale
 
   test('are left behind by a run --until-end that believes one broker', async () => {
     expect((await runThroughStale(['run', '--until-end'], believingOneBroker())).sealed).toBe(0)
+  })
+
+  /** A live worker that takes the stale broker for the leader. It asks another broker after `silentMs` without records. */
+  async function followStale(silentMs) {
+    const m = prepared.idle.pop()
+    await produceAfterCut(m)
+    const staging = { m, fetches: 0 }
+    steer((request) => {
+      if (toStale(request) && request.name === 'Fetch') staging.fetches++
+      return false
+    })
+    const bin = buildWith('libs/kafka/consumer/fetcher.js', 'SILENT_MS = 30_000', `SILENT_MS = ${silentMs}`)
+    m.start(['run'], { bin, env: STEERED })
+    return staging
+  }
+
+  test('are migrated by a live worker, once that broker has been silent for a while', async () => {
+    const staging = await followStale(2000)
+    await staging.m.caughtUp()
+    expect(staging.fetches).toBeGreaterThan(0)
+    expect(await kafka.read(staging.m.to)).toHaveLength(35)
+  })
+
+  test('are never seen by a live worker that goes on asking that broker', async () => {
+    const staging = await followStale(Infinity)
+    await waitFor('six seconds of empty fetches', () => staging.fetches >= 12)
+    expect(await kafka.lag(staging.m.group, staging.m.from)).toBe(5)
   })
 })
