@@ -1,5 +1,5 @@
 import { isUint8Array } from 'node:util/types'
-import { NULL_LENGTH, type Spans, type SpanWriter, viewOf } from '../bytes/index.ts'
+import { NULL_LENGTH, Prefetcher, type Spans, type SpanWriter, viewOf } from '../bytes/index.ts'
 import {
   type AesMode,
   BLOCK_BYTES,
@@ -129,12 +129,16 @@ export class Aes {
     if (keyBytes === undefined) return
     const buffers = { key: key.bytes, iv: iv.bytes, aad: aad.bytes, tag: output, input: plaintexts.bytes, output }
     this.engine.withCipher({ mode: 'gcm', keyBytes, encrypt: true, ...buffers }, (cipher) => {
+      const inputPrefetcher = new Prefetcher(plaintexts.bytes)
+      const outputPrefetcher = new Prefetcher(output)
       for (let index = 0; index < plaintexts.count; index++) {
         const length = plaintexts.lengths[index]
         if (length === NULL_LENGTH) continue
+        const at = starts[index] + skip
+        inputPrefetcher.willUse(plaintexts.starts[index], length)
+        outputPrefetcher.willUse(at, length)
         cipher.start(key.start(index), iv.starts[index], iv.lengths[index])
         if (aad.length(index) > 0) cipher.authenticate(aad.start(index), aad.length(index))
-        const at = starts[index] + skip
         cipher.update(plaintexts.starts[index], at, length)
         cipher.writeTag(at + length)
       }

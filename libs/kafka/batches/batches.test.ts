@@ -129,6 +129,12 @@ describe('reading', () => {
     expect(decode(Buffer.concat(log.slice(3)), { aborted, from: 3 }).values).toEqual(['again'])
   })
 
+  test('countWithin goes by the size of each record, however unequal they are', () => {
+    const sizes = [5000, 10, 10, 3000, 10]
+    const [{ records }] = runsOf(batch({ records: sizes.map((size) => ({ value: Buffer.alloc(size) })) }))
+    expect([4000, 6000, 8010, 9000].map((bytes) => records.countWithin(bytes))).toEqual([0, 3, 3, 5])
+  })
+
   test('the position moves past batches that compaction has emptied', () => {
     const emptied = [batch({ offset: 3, last: 4 }), batch({ offset: 8, last: 0, attributes: CONTROL })]
     expect(decode(Buffer.concat(emptied), { from: 3 })).toMatchObject({ records: [], position: 9 })

@@ -6,8 +6,8 @@ import { AT, CODEC_BITS, LOG_APPEND_TIME, NARROW_TIMESTAMP, readInt64, VarintRea
 import { allocateColumns, type Columns, RecordTable } from './table.ts'
 
 /**
- * The most bytes to decode into one table. Each table costs about 0.1 ms however small it is, and a larger one no longer
- * stays in the processor's cache while it is worked on.
+ * The most bytes to decode into one table. Smaller tables suit the processor's cache better, but that gain is lost to
+ * the 0.1 ms that each table costs however small it is. Larger ones only take more memory.
  */
 const TABLE_BYTES = 2 * 2 ** 20
 const TABLE_RECORDS = 4096

@@ -1,4 +1,4 @@
-import { type Header, type Records, type Spans, sliceSpans } from '../../bytes/index.ts'
+import { type Header, prefetchBefore, type Records, type Spans, sliceSpans } from '../../bytes/index.ts'
 import type { Codec } from './codecs.ts'
 import { VarintReader } from './format.ts'
 
@@ -22,6 +22,7 @@ export interface BatchStorage {
   readonly ratio: number
 }
 
+const PREFETCHED_RECORDS = 64
 const UNCOMPRESSED: BatchStorage = { codec: 'none', ratio: 1 }
 
 export function allocateColumns(capacity: number): Columns {
@@ -95,8 +96,14 @@ export class RecordTable implements Records {
 
   /** The bytes from the first record's key to the last record's end. */
   get byteLength(): number {
-    const last = this.count - 1
-    return last < 0 ? 0 : this.headerBytes.starts[last] + this.headerBytes.lengths[last] - this.keys.starts[0]
+    return this.count === 0 ? 0 : this.bytesThrough(this.count - 1)
+  }
+
+  /** How many of the first records together have a `byteLength` of at most `bytes`. */
+  countWithin(bytes: number): number {
+    let { count } = this
+    while (count > 0 && this.bytesThrough(count - 1) > bytes) count--
+    return count
   }
 
   exactTimestamp(index: number): bigint {
@@ -119,6 +126,15 @@ export class RecordTable implements Records {
 
   hasHeaderStarting(index: number, prefix: Buffer): boolean {
     return this.findHeader(index, prefix, false) >= 0
+  }
+
+  /** For a loop that reads each record's key and headers, but not its value. Call it with every index, in order. */
+  prefetchKeysAndHeaders(index: number): void {
+    if (index % PREFETCHED_RECORDS !== 0) return
+    const { headerBytes, values } = this
+    const to = Math.min(this.count, index + PREFETCHED_RECORDS)
+    prefetchBefore(values.bytes, values.starts, index, to)
+    prefetchBefore(headerBytes.bytes, headerBytes.starts, index, to)
   }
 
   slice(from: number, to: number): RecordTable {
@@ -177,6 +193,10 @@ export class RecordTable implements Records {
       this.partition,
       this.storage,
     )
+  }
+
+  private bytesThrough(index: number): number {
+    return this.headerBytes.starts[index] + this.headerBytes.lengths[index] - this.keys.starts[0]
   }
 
   /** Where the value of the last matching header starts, or -1. */

@@ -30,9 +30,13 @@ export class AssignedRoute {
     this.breaker = new BreakerGate(routePlan.route, transformer)
   }
 
-  /** Decrypts and seals as many of the batch's first records as the transformer takes in one call. */
-  async transform(batch: FetchedRecords): Promise<TransformedBatch> {
+  /**
+   * Decrypts and seals the first of the fetched records: as many as the transformer takes in one call, and as fit in
+   * `maxBytes`, but at least one.
+   */
+  async transform(fetched: FetchedRecords, maxBytes: number): Promise<TransformedBatch> {
     const startedAt = wallClockMs()
+    const batch = headOf(fetched, Math.max(1, fetched.records.countWithin(maxBytes)))
     const { records } = batch
     if (records.count === 0) return { input: batch, outcomes: undefined, startedAt }
     const areDeadLetters = this.routePlan.sourceTopic !== this.routePlan.route.from

@@ -18,12 +18,6 @@ export function headOf(batch: FetchedRecords, count: number): FetchedRecords {
     : { ...batch, records: records.slice(0, count), nextOffset: records.offsets[count] }
 }
 
-/** About the first `bytes` of the batch, and at least its first record. */
-export function headWithin(batch: FetchedRecords, bytes: number): FetchedRecords {
-  const { count, byteLength } = batch.records
-  return byteLength <= bytes ? batch : headOf(batch, Math.max(1, Math.floor((count * bytes) / byteLength)))
-}
-
 /** The records after the first `count`, if there are any. */
 export function restOf(batch: FetchedRecords, count: number): FetchedRecords | undefined {
   const { records } = batch

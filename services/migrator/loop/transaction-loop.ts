@@ -10,7 +10,6 @@ import { CommitInterval } from '../transactions/commit-interval.ts'
 import { FencedTransactions, type TransactionListener } from '../transactions/fenced-transactions.ts'
 import type { WorkerContext } from '../worker/options.ts'
 import type { AssignedRoute } from './assigned-route.ts'
-import { headWithin } from './batches.ts'
 import { AssignmentConsumer } from './consumer.ts'
 import type { RateLimiters } from './rate-limiter.ts'
 
@@ -122,8 +121,7 @@ export class TransactionLoop {
       const batch = releasing ? undefined : consumer.peek()
       if (batch) {
         const route = this.routeOf(batch)
-        // A batch is written whole. On a slow link it must not take longer to send than its transaction may.
-        const transformed = await route.transform(headWithin(batch, this.session.producer.inFlightLimit.bytes / 2))
+        const transformed = await route.transform(batch, this.maxBatchBytes)
         if (route.breaker.admit(transformed)) await route.write(transformed, transactions.open())
         consumer.advance(transformed.input.records.count)
       } else if (releasing) {
@@ -135,6 +133,11 @@ export class TransactionLoop {
     }
   }
 
+  /** A batch is written whole. On a slow link it must not take longer to send than its transaction may. */
+  private get maxBatchBytes(): number {
+    return this.session.producer.inFlightLimit.bytes / 2
+  }
+
   private async yieldToSockets(): Promise<void> {
     await setImmediate()
     this.nextYieldAt = performance.now() + YIELD_MS
@@ -142,7 +145,7 @@ export class TransactionLoop {
 
   /** Held records are transformed a second time. That is rare, and simpler than keeping their results. */
   private async writeReleased(route: AssignedRoute): Promise<void> {
-    const transformed = await route.transform(route.breaker.peekReleased())
+    const transformed = await route.transform(route.breaker.peekReleased(), this.maxBatchBytes)
     route.breaker.advanceReleased(transformed.input.records.count)
     await route.write(transformed, this.transactions.open())
     route.breaker.throwIfHalted()

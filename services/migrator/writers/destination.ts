@@ -29,7 +29,7 @@ export class Destination {
   }
 
   /** Does what `PartitionWriter.fillBatch` does. Give it only records that it `accepts`. */
-  appendAccepted(source: RecordSource, from: number, to: number, encoder: HeaderEncoder): number {
+  appendRange(source: RecordSource, from: number, to: number, encoder: HeaderEncoder): number {
     return this.writer.fillBatch(source, from, to, encoder)
   }
 

@@ -29,8 +29,8 @@ export class OutputWriter implements RecordWriter {
     const { partition, records, outcomes, output, counters } = batch
     const sealed = { records, keys: outcomes.keys, values: outcomes.values }
     for (let from = 0, rangeEnd = 0; from < records.count; ) {
-      if (from >= rangeEnd) rangeEnd = endOfOrdinaryRecords(batch, sealed, from)
-      const index = output.appendAccepted(sealed, from, rangeEnd, this.sourceHeaderOf(partition))
+      if (from >= rangeEnd) rangeEnd = findRecordToWriteAlone(batch, sealed, from)
+      const index = from < rangeEnd ? output.appendRange(sealed, from, rangeEnd, this.sourceHeaderOf(partition)) : from
       counters.countWritten(outcomes, from, index)
       const halt = index < records.count ? this.writeOne(batch, sealed, index) : undefined
       if (halt) return { index, halt }
@@ -59,10 +59,18 @@ export class OutputWriter implements RecordWriter {
   }
 }
 
-/** The first record from `from` on that has failed, that the output refuses, or whose headers cannot be copied as they are. */
-function endOfOrdinaryRecords({ records, outcomes, output }: BatchToWrite, sealed: RecordSource, from: number): number {
+/**
+ * The index of the first record from `from` on that has failed, that the output refuses, or whose headers cannot be
+ * copied as they are. If there is none, the count of the records.
+ */
+function findRecordToWriteAlone(
+  { records, outcomes, output }: BatchToWrite,
+  sealed: RecordSource,
+  from: number,
+): number {
   const { reasons, headers: resealed } = outcomes
   for (let index = from; index < records.count; index++) {
+    records.prefetchKeysAndHeaders(index)
     const changesHeaders = (resealed.size > 0 && resealed.has(index)) || records.hasHeaderStarting(index, RESEAL_PREFIX)
     if (reasons[index] !== OK || changesHeaders || !output.accepts(sealed, index)) return index
   }
