@@ -1,5 +1,5 @@
 import { isUint8Array } from 'node:util/types'
-import { NULL_LENGTH, Prefetcher, type Spans, type SpanWriter, viewOf } from '../bytes/index.ts'
+import { CachePrefetcher, NULL_LENGTH, type Spans, type SpanWriter, viewOf } from '../bytes/index.ts'
 import {
   type AesMode,
   BLOCK_BYTES,
@@ -129,8 +129,8 @@ export class Aes {
     if (keyBytes === undefined) return
     const buffers = { key: key.bytes, iv: iv.bytes, aad: aad.bytes, tag: output, input: plaintexts.bytes, output }
     this.engine.withCipher({ mode: 'gcm', keyBytes, encrypt: true, ...buffers }, (cipher) => {
-      const inputPrefetcher = new Prefetcher(plaintexts.bytes)
-      const outputPrefetcher = new Prefetcher(output)
+      const inputPrefetcher = new CachePrefetcher(plaintexts.bytes)
+      const outputPrefetcher = new CachePrefetcher(output)
       for (let index = 0; index < plaintexts.count; index++) {
         const length = plaintexts.lengths[index]
         if (length === NULL_LENGTH) continue

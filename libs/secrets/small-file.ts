@@ -20,15 +20,19 @@ export function fileProblem(error: unknown): string {
   return CAUSES[code] ?? code
 }
 
-/** Reads the file as a stream, so that a pipe works and a device with no end is refused. */
+/**
+ * Reads a file, but stops one byte past `maxBytes`, so that the caller can refuse a larger one or a device with no end.
+ * It reads a stream, because a pipe such as `<(helm template ...)` has no size to ask for. It does not use
+ * `node:stream/consumers`, which detaches an ArrayBuffer and so slows every later access to a typed array.
+ */
+export async function readBounded(path: string, maxBytes: number): Promise<Buffer> {
+  return Buffer.concat(await createReadStream(path, { end: maxBytes }).toArray())
+}
+
 export async function readSmallFile(path: string, what: string, code: ErrorCode, hint?: string): Promise<Buffer> {
-  const chunks: Buffer[] = []
-  try {
-    for await (const chunk of createReadStream(path, { end: MAX_SECRET_FILE_BYTES })) chunks.push(chunk)
-  } catch (error) {
+  const bytes = await readBounded(path, MAX_SECRET_FILE_BYTES).catch((error) => {
     throw new ResealError(code, `Cannot read the ${what} ${path}: ${fileProblem(error)}.`, hint)
-  }
-  const bytes = Buffer.concat(chunks)
+  })
   if (bytes.length <= MAX_SECRET_FILE_BYTES) return bytes
   throw new ResealError(code, `The ${what} ${path} is larger than the limit of ${MAX_SECRET_FILE_BYTES} bytes.`)
 }

@@ -56,39 +56,29 @@ async function migrateAll(m) {
   return m
 }
 
-/** The steered worker's transactional id has a transaction open in every partition of the output. */
-async function withOpenTransaction() {
+/** The steered worker's transactional id has an epoch, and the stale broker does or does not coordinate that id. */
+async function withEpoch({ isCoordinator }) {
   for (;;) {
     const m = await migration({ isCoordinator: false })
     const id = `${m.group}-steered-0`
     const transaction = await kafka.begin({ id })
-    if ((await kafka.describeTransaction(id)).coordinator === STALE) continue
-    await kafka.createTopic({ name: m.to, partitions: 3 })
-    await transaction.produce(m.to, legacyOrders(3, { partitions: 3 }))
-    return m
+    if (((await kafka.describeTransaction(id)).coordinator === STALE) === isCoordinator) return { m, transaction }
   }
 }
 
-/** The stale broker coordinates the steered worker's transactional id, which has an epoch and no transaction yet. */
+/** The steered worker's transactional id has a transaction open in every partition of the output. */
+async function withOpenTransaction() {
+  const { m, transaction } = await withEpoch({ isCoordinator: false })
+  await kafka.createTopic({ name: m.to, partitions: 3 })
+  await transaction.produce(m.to, legacyOrders(3, { partitions: 3 }))
+  return m
+}
+
+/** The stale broker coordinates the steered worker's transactional id, which has no transaction yet. */
 async function withUnusedEpoch() {
-  for (;;) {
-    const m = await migration({ isCoordinator: false })
-    const id = `${m.group}-steered-0`
-    await kafka.begin({ id })
-    if ((await kafka.describeTransaction(id)).coordinator !== STALE) continue
-    await kafka.createTopic({ name: m.to, partitions: 3 })
-    return m
-  }
-}
-
-/** All is migrated, and the stale broker coordinates neither the group nor the steered worker's transactional id. */
-async function withNothingToDo() {
-  for (;;) {
-    const m = await migration({ isCoordinator: false })
-    const id = `${m.group}-steered-0`
-    await kafka.begin({ id })
-    if ((await kafka.describeTransaction(id)).coordinator !== STALE) return migrateAll(m)
-  }
+  const { m } = await withEpoch({ isCoordinator: true })
+  await kafka.createTopic({ name: m.to, partitions: 3 })
+  return m
 }
 
 beforeAll(async () => {
@@ -101,7 +91,7 @@ beforeAll(async () => {
       prepared.finished.push(await migrateAll(await migration({ isCoordinator: false })))
     prepared.unstarted.push(await migration({ isCoordinator: false }))
     prepared.midTransaction.push(await withOpenTransaction())
-    prepared.idle.push(await withNothingToDo())
+    prepared.idle.push(await migrateAll((await withEpoch({ isCoordinator: false })).m))
   }
   prepared.initialised.push(await withUnusedEpoch())
   for (const { from } of prepared.started)

@@ -1,7 +1,7 @@
-import { createReadStream } from 'node:fs'
 import type { z } from 'zod'
 import { decodeText } from '../../bytes/index.ts'
 import { ResealError } from '../../errors/index.ts'
+import { readBounded } from '../../secrets/index.ts'
 import { parseYaml } from './parse-yaml.ts'
 import { type ConfigProblem, type KeyLocations, keyName, problemsError } from './problem.ts'
 import { explainSchemaIssues, NO_CUSTOM_MESSAGE } from './schema-issues.ts'
@@ -35,7 +35,7 @@ export async function readDocument<T>(
   schema: z.ZodType<T>,
   options: DocumentOptions = {},
 ): Promise<ParsedDocument<T>> {
-  return parseText(file, decodeText(await readBounded(file, options.hint)), schema, options)
+  return parseText(file, decodeText(await readBytes(file, options.hint)), schema, options)
 }
 
 export function parseText<T>(
@@ -68,14 +68,11 @@ function shapeOf(schema: z.ZodType): SchemaShape {
   return shape
 }
 
-/** Reads as a stream, because a pipe such as `<(helm template ...)` has no size to ask for. */
-async function readBounded(file: string, hint: string | undefined): Promise<Buffer> {
-  const stream = createReadStream(file, { end: MAX_DOCUMENT_BYTES })
-  const chunks: Buffer[] = await stream.toArray().catch(({ code }) => {
+async function readBytes(file: string, hint: string | undefined): Promise<Buffer> {
+  const bytes = await readBounded(file, MAX_DOCUMENT_BYTES).catch(({ code }) => {
     const cause = UNREADABLE[code] ?? `cannot be read (${code})`
     throw new ResealError('config', `${file} ${cause}.`, code === 'ENOENT' ? hint : undefined)
   })
-  const bytes = Buffer.concat(chunks)
   if (bytes.length <= MAX_DOCUMENT_BYTES) return bytes
   throw new ResealError(
     'config',

@@ -58,7 +58,7 @@ export class RecordBatchBuilder {
     const [keyBytes, ownBytes] = [viewOf(keys.bytes), viewOf(own.bytes)]
     const { buffer: valueMemory, byteOffset: valuesAt } = values.bytes
     for (let index = from; index < to; index++) {
-      records.prefetchKeysAndHeaders(index)
+      records.prefetchIntoCache(index)
       const { count } = this
       if (count === 0) times.reset(records, index)
       const headers = encoder.encode(offsets[index])

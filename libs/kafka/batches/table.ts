@@ -1,4 +1,4 @@
-import { type Header, prefetchBefore, type Records, type Spans, sliceSpans } from '../../bytes/index.ts'
+import { type Header, prefetchCacheLines, type Records, type Spans, sliceSpans } from '../../bytes/index.ts'
 import type { Codec } from './codecs.ts'
 import { VarintReader } from './format.ts'
 
@@ -129,12 +129,12 @@ export class RecordTable implements Records {
   }
 
   /** For a loop that reads each record's key and headers, but not its value. Call it with every index, in order. */
-  prefetchKeysAndHeaders(index: number): void {
+  prefetchIntoCache(index: number): void {
     if (index % PREFETCHED_RECORDS !== 0) return
     const { headerBytes, values } = this
     const to = Math.min(this.count, index + PREFETCHED_RECORDS)
-    prefetchBefore(values.bytes, values.starts, index, to)
-    prefetchBefore(headerBytes.bytes, headerBytes.starts, index, to)
+    prefetchCacheLines(values.bytes, values.starts, index, to)
+    prefetchCacheLines(headerBytes.bytes, headerBytes.starts, index, to)
   }
 
   slice(from: number, to: number): RecordTable {

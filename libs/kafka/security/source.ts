@@ -1,9 +1,8 @@
-import { createReadStream } from 'node:fs'
 import { readdir, stat } from 'node:fs/promises'
 import { homedir } from 'node:os'
 import { join, resolve } from 'node:path'
 import { ResealError } from '../../errors/index.ts'
-import { fileProblem, readSecret, type SecretRef } from '../../secrets/index.ts'
+import { fileProblem, readBounded, readSecret, type SecretRef } from '../../secrets/index.ts'
 
 /** Revocation lists are the only large files here. */
 const MAX_FILE_BYTES = 16 * 1024 * 1024
@@ -34,7 +33,7 @@ export function fileSource(setting: string, location: string, directory: string)
     let room = MAX_FILE_BYTES
     try {
       for (const file of await list()) {
-        const bytes = Buffer.concat(await createReadStream(file, { end: room }).toArray())
+        const bytes = await readBounded(file, room)
         parts.push(bytes)
         room -= bytes.length
         if (room < 0) break

@@ -1,7 +1,7 @@
 // Base64 for a batch, in either alphabet. Node's decoder is fast, but it skips characters that it does not know and may
 // stop at `=`. Either makes its output shorter than the number of digits implies. So output of the full length proves
 // that the text was clean, and only other text takes the slow path, `decodeLenientBase64`.
-import { NULL_LENGTH, Prefetcher, type Spans, type SpanWriter } from '../../bytes/index.ts'
+import { CachePrefetcher, NULL_LENGTH, type Spans, type SpanWriter } from '../../bytes/index.ts'
 import { endOfLine } from '../span-table.ts'
 
 /** Large enough to spread the cost of a call, and small enough for its string to be a cheap young object. */
@@ -20,7 +20,7 @@ const gathered = Buffer.alloc(CHUNK)
 export function decodeBase64Batch(input: Spans, output: SpanWriter): void {
   const { count, bytes, starts, lengths } = input
   const { buffer, byteOffset } = bytes
-  const prefetcher = new Prefetcher(bytes)
+  const prefetcher = new CachePrefetcher(bytes)
   let first = 0
   let filled = 0
   const flush = (end: number): void => {

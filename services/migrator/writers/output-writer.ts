@@ -70,7 +70,7 @@ function findRecordToWriteAlone(
 ): number {
   const { reasons, headers: resealed } = outcomes
   for (let index = from; index < records.count; index++) {
-    records.prefetchKeysAndHeaders(index)
+    records.prefetchIntoCache(index)
     const changesHeaders = (resealed.size > 0 && resealed.has(index)) || records.hasHeaderStarting(index, RESEAL_PREFIX)
     if (reasons[index] !== OK || changesHeaders || !output.accepts(sealed, index)) return index
   }

@@ -10,7 +10,7 @@ const WINDOW_BYTES = 16 * 1024
 const discarded = new Uint8Array(1)
 
 /** Brings a buffer into the cache just ahead of a loop that goes through it from start to end. It changes no byte. */
-export class Prefetcher {
+export class CachePrefetcher {
   private loadedUpTo = 0
 
   constructor(private readonly bytes: Buffer) {}
@@ -31,7 +31,7 @@ function prefetchWindow(bytes: Buffer, start: number): number {
 }
 
 /** Brings into the cache the byte before each of the positions from `from` up to `to`, and its neighbours. */
-export function prefetchBefore(bytes: Buffer, positions: Int32Array, from: number, to: number): void {
+export function prefetchCacheLines(bytes: Buffer, positions: Int32Array, from: number, to: number): void {
   let seen = 0
   for (let index = from; index < to; index++) seen |= bytes[positions[index] - 1]
   discarded[0] = seen
