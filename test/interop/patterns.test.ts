@@ -49,7 +49,8 @@ test('running workers take topics as they come, and outlast those that go or can
   await m.migrated('b')
   const metrics = async () => (await fetch(new URL('/metrics', url))).text()
   await waitFor('the refusal in the metrics', async () => /reseal_route_halted\{.*narrow".*\} 1/.test(await metrics()))
-  expect(await metrics()).toMatch(/reseal_lag_offsets\{.*shop\.b"/)
+  // Each process lists the topics at its own moments, so the second may have migrated one that the first has yet to find.
+  await waitFor('the topic in the metrics', async () => /reseal_lag_offsets\{.*shop\.b"/.test(await metrics()))
   await waitFor('the topic in the status', () => watch.stdout.includes(`"from":"${m.topic('b')}"`))
 
   await kafka.deleteTopics([m.topic('a')])

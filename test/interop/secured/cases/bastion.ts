@@ -130,6 +130,8 @@ export function bastionCases() {
       expect(run.code, run.stderr).toBe(null)
     }
     await caughtUp()
+    // One worker can catch up alone, and a session that the other opens during the kill would outlive it.
+    await waitFor('both workers', async () => (await kafka.describeGroup(migration.group)).members.length === 2)
     await Promise.all([migration.produce(3000, { damagedEvery: 100 }), bastion.kill()])
     await run.waitForLog(/The SSH session with .* ended/)
     await migration.produce(300)
