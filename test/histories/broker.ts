@@ -16,7 +16,7 @@ import type { SecretFile } from './schemes.ts'
 const EXIT_HALTED = 3
 /** With one segment the broker neither compacts nor deletes, so it does both only when a history says so. */
 const AT_REST = { 'segment.ms': '9223372036854775807', 'delete.retention.ms': '86400000' }
-const CLEANING = { 'segment.ms': '1000', 'delete.retention.ms': '0', 'min.cleanable.dirty.ratio': '0.0' }
+const CLEANING = { 'segment.ms': '1000', 'delete.retention.ms': '0' }
 /** A record's lengths, offset and timestamp take no more than this. */
 const RECORD_FRAMING_BYTES = 16
 
@@ -216,6 +216,8 @@ export class BrokerMigration extends Migration implements BrokerSteps {
     const cleaned = async () => (await this.readInput()).filter(({ timestamp }) => !keptBack.has(timestamp))
     await this.send(records.filter(({ timestamp }) => !keptBack.has(timestamp)))
     await this.kafka.alterTopic(this.from, CLEANING)
+    // A broker shows a setting before its logs obey it, but applies one change before it shows the next.
+    await this.kafka.alterTopic(this.from, { 'min.cleanable.dirty.ratio': '0.0' })
     await this.send(nextToLast)
     await waitFor(
       'compaction',

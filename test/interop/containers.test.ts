@@ -65,6 +65,8 @@ describe.concurrent('containers', () => {
       OTEL_EXPORTER_OTLP_TRACES_ENDPOINT: '',
     })
     const served = await servedBy(worker)
+    // A status describes the group before it reads the checkpoints, so an earlier one could have counts but no owner.
+    await worker.waitForLog(/Joined the group/)
     const route = await waitFor('the backlog', async () => {
       const [route] = JSON.parse((await served.get('status')).text).routes
       return route.sealed + route.tombstones + route.deadLettered === 2000 && route

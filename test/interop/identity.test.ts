@@ -20,6 +20,11 @@ async function refusal(m, args = ['run', '--until-end']) {
   return run.stderr + run.stdout
 }
 
+/** The group's coordinator drops the offsets of a deleted topic some time after the topic has gone. */
+function offsetsDropped(m) {
+  return waitFor('the offsets to go', async () => (await kafka.groupOffsets(m.group, m.from)).length === 0)
+}
+
 describe.concurrent('keys', () => {
   test('a keyset that is replaced under a worker halts it before it seals, and check, redrive and replay refuse it', async () => {
     const m = await createMigration({ partitions: 1 })
@@ -42,14 +47,17 @@ describe.concurrent('keys', () => {
 
   test('two workers with different keysets halt before either has sealed', async () => {
     const m = await createMigration({ partitions: 2, files: { 'other.json': newKeyset() } })
-    const first = m.start(['run'])
+    // Both stay in the group. If the quicker one left, the other might find itself alone, with no reason to halt.
+    const first = m.start(['run', '--stay-on-halt'])
     await first.waitForLog(/Joined the group/)
     m.configure({ config: { keyset: 'other.json' } })
-    const second = m.start(['run'])
-    for (const worker of [first, second]) {
-      expect((await worker.exited).code).toBe(3)
-      expect(worker.stderr).toContain('its workers have different keysets')
-    }
+    const second = m.start(['run', '--stay-on-halt'])
+    const cause = /halted: its workers have different keysets/
+    for (const worker of [first, second]) await worker.waitForLog(cause)
+    await second.stop()
+    const leaving = await m.run(['run'])
+    expect([leaving.code, leaving.stderr]).toEqual([3, expect.stringMatching(cause)])
+    await first.stop()
     m.configure({})
     await m.produce(10)
     await runToEnd(m)
@@ -132,7 +140,7 @@ describe.concurrent('topics', () => {
     await runToEnd(m)
     await recreateTopic(m.from, 1)
     await kafka.produce(m.from, orders(100))
-    await waitFor('the offsets to go', async () => (await kafka.groupOffsets(m.group, m.from)).length === 0)
+    await offsetsDropped(m)
     for (const args of [['check'], ['run']]) {
       const said = await refusal(m, args)
       expect(said).toContain('is another topic than the one that was migrated')
@@ -199,7 +207,11 @@ describe.concurrent('topics', () => {
     await m.caughtUp()
     const [{ metadata }] = await kafka.groupOffsets(m.group, m.from)
     expect(JSON.parse(metadata).topics.input).toEqual({ name: m.from })
-    await whileFrozen(worker, () => recreateTopic(m[topic], 1).then(() => m.produce(150)))
+    await whileFrozen(worker, async () => {
+      await recreateTopic(m[topic], 1)
+      if (topic === 'from') await offsetsDropped(m)
+      await m.produce(150)
+    })
     await worker.exited
     expect(worker.stderr).toMatch(cause)
     expect(await kafka.read(m.to)).toHaveLength(topic === 'from' ? 100 : 0)
