@@ -26,7 +26,11 @@ test('pause, kill -9, restart and resume lose and double nothing, and nothing is
   const second = m.start(['run', '--until-end'])
   const served = await servedBy(second)
   await waitFor('a ready worker', async () => (await served.get('readyz')).status === 200)
-  expect((await served.get('metrics')).text).toMatch(/^reseal_route_paused\{.*\} 1$/m)
+  // The metrics go out without this gauge when the cluster is slow to answer.
+  const gauge = await waitFor('the gauge', async () =>
+    /^reseal_route_paused\{.*\} (.*)$/m.exec((await served.get('metrics')).text),
+  )
+  expect(gauge[1]).toBe('1')
   expect((await m.run(['status'], operator)).stdout).toMatch(/has been paused for .*\. That is safe for 23h 5\dm: then/)
   expect([await written(), second.code]).toEqual([before, null])
 
