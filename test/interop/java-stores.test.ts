@@ -8,6 +8,7 @@ import { beforeAll, describe, expect, test } from 'vitest'
 import { ResealError } from '../../libs/errors/index.ts'
 import { kafkaSchema, openTransport } from '../../libs/kafka/security/index.ts'
 import { readIdentity } from '../../libs/kafka/security/tls/material.ts'
+import { openStore } from '../../libs/kafka/security/tls/stores/open-store.ts'
 import { onCleanup, pipInstall, runTool } from '../support/index.ts'
 import { createPki, PASSPHRASE, type Pki } from './secured/pki.ts'
 
@@ -201,6 +202,16 @@ describe("OpenSSL's PKCS#12", () => {
   test('certificates that are not encrypted need no password', async () => {
     await openssl(`pkcs12 -export -nokeys -certpbe NONE -in root.crt -out open.p12 ${LOCKED}`)
     expect(await logIn({ ssl: { ca: 'open.p12', ...identity } })).toBe('client')
+  })
+
+  test('with no MAC to go by, no wrong passphrase is taken for damage or for the right one', async () => {
+    await openssl(
+      `pkcs12 -export -legacy -nokeys -iter 1 -nomac -certpbe PBE-SHA1-RC2-40 -in root.crt -out bare.p12 ${LOCKED}`,
+    )
+    const open = (guess) => openStore(readFileSync(pki.path('bare.p12')), { name: 'bare.p12' }, guess)
+    expect((await open(PASSPHRASE)).trusted).toHaveLength(1)
+    for (let guess = 0; guess < 2000; guess++)
+      await expect(open(`guess ${guess}`)).rejects.toThrow('The passphrase does not open bare.p12.')
   })
 
   test('a cipher that nothing here reads is refused, with a command that does convert the file', async () => {

@@ -16,7 +16,7 @@ test('among a million records of ids, hashes, signatures and images, only the on
   expect(failed).toBe(0)
   expect(findings).toMatchObject([{ place: '$.md5', count: 1, first: { offset: 876_542 } }])
   expect(undecided.sort()).toEqual(['$.sessions[*].short', '$.sessions[*].token', '$.signed'])
-}, 600_000)
+})
 
 test.for(Object.entries(FIXTURES))('what %s wrote is found in a header that the route copies', async ([, samples]) => {
   const missed = []

@@ -117,7 +117,10 @@ function decrypt(algorithm: Asn1, ciphertext: Asn1, passphrase: string, source: 
   }
   try {
     cipher.update(forge.util.createBuffer(octetsOf(ciphertext)))
-    return cipher.finish() ? parse(cipher.output.getBytes()) : undefined
+    if (!cipher.finish()) return undefined
+    // What a wrong passphrase gives can have valid padding and begin like ASN.1, but is not one sequence to its end.
+    const plain = parse(cipher.output.getBytes(), { whole: true })
+    return typeof plain.value === 'string' ? undefined : plain
   } catch {
     return undefined
   }
@@ -132,8 +135,8 @@ function chainOf(own: X509Certificate, all: readonly X509Certificate[]): X509Cer
   return [...chain.values()]
 }
 
-function parse(bytes: string): Asn1 {
-  return forge.asn1.fromDer(bytes, { strict: true, parseAllBytes: false, decodeBitStrings: false })
+function parse(bytes: string, { whole = false } = {}): Asn1 {
+  return forge.asn1.fromDer(bytes, { strict: true, parseAllBytes: whole, decodeBitStrings: false })
 }
 
 function childrenOf({ value }: Asn1): Asn1[] {
