@@ -1,8 +1,8 @@
 import { afterEach, expect, test, vi } from 'vitest'
-import { readRanges } from '../../libs/kafka/index.ts'
+import { Fetcher, readRanges, Wakeup } from '../../libs/kafka/index.ts'
 import { Channel } from '../../libs/kafka/net/channel.ts'
 import { connectCluster, range } from '../support/forged-route.ts'
-import { kafka } from '../support/index.ts'
+import { kafka, onCleanup } from '../support/index.ts'
 
 afterEach(() => vi.restoreAllMocks())
 
@@ -45,4 +45,25 @@ test('a partition whose remote reads never finish gives way to the others, and i
     return reply
   })
   expect((await arrivals([hanging, other], [hanging], 1))[0]).toBe(other)
+})
+
+test('a fetcher is behind through the last record of a backlog, and not for the few that come later', async () => {
+  const [log] = await filled([10])
+  const wakeup = new Wakeup()
+  const fetcher = new Fetcher(await connectCluster(), [log], { fetchBytes: 3500, onReady: wakeup.notify })
+  onCleanup(() => fetcher.close())
+  async function behindUpTo(end) {
+    const seen = new Set()
+    for (let next = 0; next < end; ) {
+      const fetched = fetcher.poll()
+      if (fetched) seen.add(fetcher.isBehind)
+      else await wakeup.wait()
+      next = fetched?.nextOffset ?? next
+    }
+    return [...seen]
+  }
+  expect(await behindUpTo(10)).toEqual([true])
+  expect([fetcher.poll(), fetcher.isBehind]).toEqual([undefined, false])
+  await kafka.produce(log.topic, [{ partition: 0, value: 'later' }])
+  expect(await behindUpTo(11)).toEqual([false])
 })

@@ -84,6 +84,8 @@ export function wallClockMs(): number {
  * without limit.
  */
 export class Fetcher {
+  /** Whether a backlog is being read. It stays true for the backlog's last records, until `poll` finds no more. */
+  isBehind = true
   private readonly states: PartitionState[]
   private readonly channels: Channel[]
   private readonly decoder = new RecordSetDecoder()
@@ -125,16 +127,6 @@ export class Fetcher {
     return this.current === undefined && this.completedFetches.length === 0 && this.states.every(isFinished)
   }
 
-  /** Whether the latest fetches have shown a backlog. Until the first is answered, one is presumed. */
-  get isBehind(): boolean {
-    if (this.states.length > 0 && this.states.every(({ logEnd }) => logEnd === Infinity)) return true
-    if ([this.current, ...this.completedFetches].some((each) => each && each.frame.length > BACKLOG_BYTES)) return true
-    return this.states.some(({ position, returnedUpTo, logEnd, end = Infinity }) => {
-      const last = Math.min(logEnd, end)
-      return logEnd !== Infinity && (position < last || last - returnedUpTo > BACKLOG_OFFSETS)
-    })
-  }
-
   /** Whether `poll` has returned all that the topic held at its latest fetch. */
   atEnd(topic: string): boolean {
     const caughtUp = ({ returnedUpTo, logEnd, end = Infinity }: PartitionState): boolean =>
@@ -144,6 +136,18 @@ export class Fetcher {
 
   /** The next records that have arrived, if any have. Throws once reading cannot go on. */
   poll(): FetchedRecords | undefined {
+    const records = this.nextRecords()
+    this.isBehind = (this.isBehind && records !== undefined) || this.showsBacklog()
+    return records
+  }
+
+  close(): void {
+    for (const channel of this.closed ? [] : this.channels) this.cluster.returnChannel(channel)
+    this.closed = true
+    for (const timer of this.pauses) clearTimeout(timer)
+  }
+
+  private nextRecords(): FetchedRecords | undefined {
     for (;;) {
       if (this.current) {
         const step = this.current.chunks.next()
@@ -161,16 +165,20 @@ export class Fetcher {
     return undefined
   }
 
-  close(): void {
-    for (const channel of this.closed ? [] : this.channels) this.cluster.returnChannel(channel)
-    this.closed = true
-    for (const timer of this.pauses) clearTimeout(timer)
-  }
-
   private release(connection: string, states: readonly PartitionState[]): void {
     this.busyConnections.delete(connection)
     for (const state of states) state.busy = false
     this.fetchMore()
+  }
+
+  /** Whether the latest fetches show a backlog. Until the first is answered, one is presumed. */
+  private showsBacklog(): boolean {
+    if (this.states.length > 0 && this.states.every(({ logEnd }) => logEnd === Infinity)) return true
+    if ([this.current, ...this.completedFetches].some((each) => each && each.frame.length > BACKLOG_BYTES)) return true
+    return this.states.some(({ position, returnedUpTo, logEnd, end = Infinity }) => {
+      const last = Math.min(logEnd, end)
+      return logEnd !== Infinity && (position < last || last - returnedUpTo > BACKLOG_OFFSETS)
+    })
   }
 
   private fetchMore(): void {
