@@ -179,9 +179,7 @@ export class Cluster {
 
   /** Asks a broker, and updates the cache. A topic that does not exist is left out, and is never auto-created. */
   async fetchMetadata(topics: readonly string[]): Promise<Map<string, TopicMetadata>> {
-    const reply = await this.sendToAny(await metadataCall(topics))
-    this.nodes = new Map(reply.brokers.map(({ nodeId, host, port }) => [nodeId, { host, port }]))
-    this.controllerId = reply.controllerId
+    const reply = await this.requestMetadata(topics)
     const found = new Map<string, TopicMetadata>()
     for (const { topic, topicErrorCode, partitionMetadata } of reply.topicMetadata) {
       if (errorType(topicErrorCode) === 'UNKNOWN_TOPIC_OR_PARTITION') {
@@ -196,6 +194,11 @@ export class Cluster {
       this.metadataCache.set(topic, metadata)
     }
     return found
+  }
+
+  /** Updates `brokers`. kafkajs cannot ask for no topics, so the answer lists all of them, and is large. */
+  async fetchBrokers(): Promise<void> {
+    await this.requestMetadata([])
   }
 
   /** Like `fetchMetadata`, but asks no broker if all the topics were seen a moment ago, and no error has come since. */
@@ -226,7 +229,7 @@ export class Cluster {
     throw new KafkaError('LEADER_NOT_AVAILABLE', true, `${at.topic} has no leader for partition ${at.partition}.`)
   }
 
-  /** The brokers that the latest `fetchMetadata` listed. */
+  /** The brokers that the latest `fetchMetadata` or `fetchBrokers` listed. */
   get brokers(): Address[] {
     return [...this.nodes.values()]
   }
@@ -278,5 +281,12 @@ export class Cluster {
       const { errors } = error as AggregateError
       throw errors.find((each) => !isKafkaError(each, 'NETWORK', 'TIMEOUT')) ?? errors[0]
     }
+  }
+
+  private async requestMetadata(topics: readonly string[]) {
+    const reply = await this.sendToAny(await metadataCall(topics))
+    this.nodes = new Map(reply.brokers.map(({ nodeId, host, port }) => [nodeId, { host, port }]))
+    this.controllerId = reply.controllerId
+    return reply
   }
 }

@@ -39,7 +39,7 @@ export async function readRedriveAndReplayCheckpoints(
   const inputs = routes.map(({ from }) => from)
   const deadLetters = routes.map(({ deadLetter }) => deadLetter)
   const redrives = startEarly(ifPermitted(checkpointsOn(cluster, redriveGroup(group), deadLetters), onDenied))
-  // This also brings the list of brokers, each of which is asked for its groups.
+  // This brings the list of brokers, which `listGroups` would otherwise fetch with the metadata of every topic.
   await ifPermitted(countPartitionsCached(cluster, inputs))
   const replays = (await listGroups(cluster)).filter((name) => name.startsWith(replayGroupPrefix(group)))
   const replayed = await Promise.all(replays.map((name) => ifPermitted(checkpointsOn(cluster, name, inputs), onDenied)))

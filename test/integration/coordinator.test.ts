@@ -1,14 +1,17 @@
 // What libs/kafka asks of a group's coordinator, where no whole run can be steered to show it.
-import { expect, onTestFinished, test } from 'vitest'
+import { expect, onTestFinished, test, vi } from 'vitest'
 import {
   Cluster,
   fetchGroupOffsets,
   GroupMembership,
   isEviction,
+  KafkaError,
+  listGroups,
   partitionsOf,
   Transaction,
   TransactionalId,
 } from '../../libs/kafka/index.ts'
+import { connectCluster } from '../support/forged-route.ts'
 import { kafka, uniqueName, waitFor } from '../support/index.ts'
 
 const { signal } = new AbortController()
@@ -57,4 +60,21 @@ test('checkpoints that are too large for one batch of the offsets topic commit t
   const { topic, groupId, commit, generation } = await joinGroup(300)
   await commit(generation, 'x'.repeat(4000))
   await waitFor('all 300', async () => (await kafka.groupOffsets(groupId, topic)).length === 300)
+})
+
+test('groups are listed by a client that knows no brokers yet, and by one that knows a broker which has left', async () => {
+  const [topic, group] = [await kafka.createTopic({ partitions: 1 }), uniqueName()]
+  await kafka.setGroupOffsets(group, topic, [{ partition: 0, offset: 0 }])
+  const cluster = await connectCluster()
+  expect(await listGroups(cluster)).toContain(group)
+
+  const gone = { host: '127.0.0.1', port: 0 }
+  const channel = cluster.sharedChannel
+  const { sendIfSupported } = Object.getPrototypeOf(channel)
+  cluster.nodes.set(99, gone)
+  vi.spyOn(channel, 'sendIfSupported').mockImplementation(async (address, call) => {
+    if (address === gone) throw new KafkaError('NETWORK', true, 'It has left.')
+    return sendIfSupported.call(channel, address, call)
+  })
+  expect(await listGroups(cluster)).toContain(group)
 })

@@ -83,9 +83,12 @@ export function describeGroup(cluster: Cluster, group: string): Promise<GroupDes
   })
 }
 
-/** The groups that the user may describe. It asks the brokers that the latest `Cluster.fetchMetadata` listed. */
+/** The groups that the user may describe. Each broker knows only those that it coordinates, so all are asked. */
 export function listGroups(cluster: Cluster): Promise<string[]> {
+  let attempts = 0
   return cluster.retry(async () => {
+    // An attempt may have failed because a broker has left, and its groups have moved to the others.
+    if (attempts++ > 0 || cluster.brokers.length === 0) await cluster.fetchBrokers()
     const call = await kafkajsCall('ListGroups')
     const asked = cluster.brokers.map((broker) => cluster.sharedChannel.sendIfSupported(broker, call))
     const replies = (await Promise.all(asked)).filter((reply) => reply !== undefined)
