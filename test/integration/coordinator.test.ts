@@ -41,8 +41,11 @@ async function joinGroup(partitions) {
 test('a generation neither reads nor commits a checkpoint at a broker other than the one that began it', async () => {
   const { cluster, topic, groupId, membership, commit, generation } = await joinGroup(1)
   // To the client, the same broker under another name is another broker.
-  const { host, port } = await generation.coordinator()
-  cluster.coordinator = async () => ({ host: host === 'localhost' ? '127.0.0.1' : 'localhost', port })
+  const coordinator = cluster.coordinator.bind(cluster)
+  cluster.coordinator = async (kind, id) => {
+    const { host, port } = await coordinator(kind, id)
+    return { host: host === 'localhost' ? '127.0.0.1' : 'localhost', port }
+  }
 
   await expect(
     fetchGroupOffsets(cluster, groupId, partitionsOf(topic, 1), { stable: true, generation }),
