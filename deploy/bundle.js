@@ -28,6 +28,7 @@ const { output } = await build({
   input: {
     main: './dist/services/cli/main.js',
     thread: './dist/services/migrator/worker/thread.js',
+    'sealing-thread': './dist/services/migrator/sealing/thread.js',
     ...Object.fromEntries(commands.map((name) => [`commands/${name.slice(0, -3)}`, resolve(COMMANDS, name)])),
   },
   platform: 'node',

@@ -4,6 +4,7 @@
 export { AES_BLOCK } from './aes-block.ts'
 export { Copier, copyWords, viewOf } from './copier.ts'
 export { CachePrefetcher, prefetchCacheLines } from './cpu-cache.ts'
+export { type DeferredSpans, isDeferred } from './deferred-spans.ts'
 export type { Header, Records } from './records.ts'
-export { NULL_LENGTH, type Spans, SpanWriter, sliceSpans, spanAt, spansOf } from './spans.ts'
+export { endOfSpans, NULL_LENGTH, type Spans, SpanWriter, sliceSpans, spanAt, spansOf } from './spans.ts'
 export { decodeText, printable, textEncodingOf } from './text.ts'

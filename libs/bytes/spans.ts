@@ -25,6 +25,15 @@ export function sliceSpans(spans: Spans, from: number, to: number): Spans {
   return { count: to - from, bytes, starts: starts.subarray(from, to), lengths: lengths.subarray(from, to) }
 }
 
+/** How many of the first bytes hold all of the spans. */
+export function endOfSpans({ count, starts, lengths }: Omit<Spans, 'bytes'>): number {
+  let end = 0
+  for (let index = 0; index < count; index++) {
+    if (lengths[index] !== NULL_LENGTH) end = Math.max(end, starts[index] + lengths[index])
+  }
+  return end
+}
+
 export function spansOf(values: readonly (Uint8Array | null)[]): Spans {
   const writer = new SpanWriter()
   for (const value of values) writer.push(value)

@@ -16,8 +16,8 @@ const EMPTY = Buffer.alloc(0)
 export interface Aead {
   /** How much longer a body is than its plaintext. */
   readonly overhead: number
-  /** Writes each body `skip` bytes into its span of `envelopes`. */
-  seal(plaintexts: Spans, aad: AesParameter | undefined, envelopes: Spans, skip: number): void
+  /** Writes each body at `starts[index] + skip` of `output`. */
+  seal(plaintexts: Spans, aad: AesParameter | undefined, output: Buffer, starts: Int32Array, skip: number): void
   /** Adds a span for each body: null if it does not authenticate. No body is shorter than `overhead`. */
   open(bodies: Spans, aad: AesParameter | undefined, plaintexts: SpanWriter): void
 }
@@ -53,14 +53,14 @@ function gcm({ secret, saltLength }: KeyMaterial, aes: Aes): Aead {
   return {
     overhead: nonceLength + TAG_BYTES,
 
-    seal(plaintexts, aad, envelopes, skip) {
-      const { count, bytes, starts, lengths } = envelopes
+    seal(plaintexts, aad, output, starts, skip) {
+      const { count, lengths } = plaintexts
       const { salts, ivs } = nonces.draw(count)
-      aes.seal({ key: subkeys?.(salts) ?? secret, iv: ivs, plaintexts, aad }, bytes, starts, skip + nonceLength)
+      aes.seal({ key: subkeys?.(salts) ?? secret, iv: ivs, plaintexts, aad }, output, starts, skip + nonceLength)
       // The nonces are copied last, when the cipher has brought each envelope into the processor's cache.
       for (let index = 0; index < count; index++) {
         if (lengths[index] !== NULL_LENGTH)
-          copier.copy(ivs.bytes, index * nonceLength, nonceLength, bytes, starts[index] + skip)
+          copier.copy(ivs.bytes, index * nonceLength, nonceLength, output, starts[index] + skip)
       }
     },
 
@@ -80,10 +80,10 @@ function siv(secret: Buffer): Aead {
   return {
     overhead: TAG_BYTES,
 
-    seal(plaintexts, aad, envelopes, skip) {
+    seal(plaintexts, aad, output, starts, skip) {
       for (let index = 0; index < plaintexts.count; index++) {
         const plaintext = spanAt(plaintexts, index)
-        if (plaintext) envelopes.bytes.set(cipher(aad, index).encrypt(plaintext), envelopes.starts[index] + skip)
+        if (plaintext) output.set(cipher(aad, index).encrypt(plaintext), starts[index] + skip)
       }
     },
 

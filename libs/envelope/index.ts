@@ -3,7 +3,7 @@
 export { decodeBase64, envelopeFromText } from './base64.ts'
 export { keyedFingerprint, keyFingerprint } from './fingerprint.ts'
 export { exportJwks } from './jwe.ts'
-export { KEY_TYPES, type KeyType } from './key.ts'
+export { KEY_TYPES, type Key, type KeyType } from './key.ts'
 export { addKey, createKeyset, describeKeys, type Keyset, type KeysetInfo, promoteKey, setKeyStatus } from './keyset.ts'
 export { decodeKeyset, encodeKeyset } from './keyset-binary.ts'
 export { plainKeyset } from './keyset-contents.ts'
@@ -11,5 +11,12 @@ export { formatKeysetFile, isWrapped, type KeysetFile, parseKeysetFile } from '.
 export { NONCE_BUDGET, NONCE_BUDGET_HINT } from './nonce-budget.ts'
 export { EnvelopeError, envelopeError, oneSpan } from './open-one.ts'
 export { type BatchOpener, createBatchOpener, type KeyUse } from './opener.ts'
-export { type BatchSealer, createBatchSealer, ENVELOPE_FORMATS, type EnvelopeFormat } from './sealer.ts'
+export {
+  type BatchSealer,
+  createBatchSealer,
+  createInPlaceSealer,
+  ENVELOPE_FORMATS,
+  type EnvelopeFormat,
+  type InPlaceSealer,
+} from './sealer.ts'
 export { type EnvelopeLocations, type OpenedValues, ValueOpener } from './value-opener.ts'

@@ -37,7 +37,7 @@ export function jweWriter(keyId: number, aead: Aead): (plaintexts: Spans) => Spa
   const tokens = new SpanWriter()
   return (plaintexts) => {
     layOut(plaintexts, aead.overhead, bodies)
-    aead.seal(plaintexts, aad, bodies, 0)
+    aead.seal(plaintexts, aad, bodies.bytes, bodies.starts, 0)
     tokens.clear()
     const { count, bytes, starts, lengths } = bodies
     for (let index = 0; index < count; index++) {

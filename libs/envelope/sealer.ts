@@ -1,9 +1,9 @@
-import { fastestAes } from '../aes/index.ts'
+import { type Aes, fastestAes } from '../aes/index.ts'
 import { NULL_LENGTH, type Spans, SpanWriter } from '../bytes/index.ts'
 import { ResealError } from '../errors/index.ts'
-import { type Aead, aeadOf, layOut } from './aead.ts'
+import { aeadOf, layOut } from './aead.ts'
 import { fitsJwe, jweWriter } from './jwe.ts'
-import { prefixOf, typeOf } from './key.ts'
+import { type Key, prefixOf, typeOf } from './key.ts'
 import { type Keyset, primaryKey } from './keyset.ts'
 
 export const ENVELOPE_FORMATS = ['tink', 'jwe'] as const
@@ -16,6 +16,17 @@ export interface BatchSealer {
   readonly spendsNonces: boolean
   /** Null stays null, and a null AAD counts as an empty one. The result is good until the next call. */
   seal(plaintexts: Spans, aads?: Spans): Spans
+  /** Undefined for JWE, whose envelopes are text that is put together afterwards. */
+  readonly inPlace?: InPlaceSealer
+}
+
+/** Seals envelopes in Tink's format at the places that the caller chooses. */
+export interface InPlaceSealer {
+  readonly key: Key
+  /** How much longer an envelope is than its plaintext. */
+  readonly overhead: number
+  /** Writes each envelope at its entry of `starts`, and changes no other byte of `output`. Skips null plaintexts. */
+  sealAt(plaintexts: Spans, aads: Spans | undefined, output: Buffer, starts: Int32Array): void
 }
 
 /** Seals under the primary key. A deterministic keyset gives AES-SIV envelopes. */
@@ -28,23 +39,33 @@ export function createBatchSealer(keyset: Keyset, format: EnvelopeFormat = 'tink
       'Promote an aes-256-gcm key, or use the tink format.',
     )
   }
-  const aead = aeadOf(key, aes)
-  const seal = format === 'jwe' ? withoutAad(jweWriter(key.id, aead)) : tinkWriter(prefixOf(key), aead)
-  return { keyId: key.id, spendsNonces: typeOf(key) === 'aes-256-gcm', seal }
+  const about = { keyId: key.id, spendsNonces: typeOf(key) === 'aes-256-gcm' }
+  if (format === 'jwe') return { ...about, seal: withoutAad(jweWriter(key.id, aeadOf(key, aes))) }
+  const inPlace = createInPlaceSealer(key, aes)
+  const envelopes = new SpanWriter()
+  const seal = (plaintexts: Spans, aads?: Spans): Spans => {
+    layOut(plaintexts, inPlace.overhead, envelopes)
+    inPlace.sealAt(plaintexts, aads, envelopes.bytes, envelopes.starts)
+    return envelopes
+  }
+  return { ...about, seal, inPlace }
 }
 
-function tinkWriter(prefix: Buffer, aead: Aead): BatchSealer['seal'] {
-  const envelopes = new SpanWriter()
-  return (plaintexts, aads) => {
-    layOut(plaintexts, prefix.length + aead.overhead, envelopes)
-    aead.seal(plaintexts, aads, envelopes, prefix.length)
-    // The prefixes are written last, when the cipher has brought each envelope into the processor's cache.
-    const { count, bytes, starts, lengths } = envelopes
-    for (let index = 0; index < count; index++) {
-      if (lengths[index] === NULL_LENGTH) continue
-      for (let at = 0; at < prefix.length; at++) bytes[starts[index] + at] = prefix[at]
-    }
-    return envelopes
+export function createInPlaceSealer(key: Key, aes: Aes): InPlaceSealer {
+  const aead = aeadOf(key, aes)
+  const prefix = prefixOf(key)
+  return {
+    key,
+    overhead: prefix.length + aead.overhead,
+    sealAt(plaintexts, aads, output, starts) {
+      aead.seal(plaintexts, aads, output, starts, prefix.length)
+      // The prefixes are written last, when the cipher has brought each envelope into the processor's cache.
+      const { count, lengths } = plaintexts
+      for (let index = 0; index < count; index++) {
+        if (lengths[index] === NULL_LENGTH) continue
+        for (let at = 0; at < prefix.length; at++) output[starts[index] + at] = prefix[at]
+      }
+    },
   }
 }
 

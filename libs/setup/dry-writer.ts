@@ -61,7 +61,7 @@ export class DryWriter {
   /** Measures the batches that are full, and frees them. */
   async drain(): Promise<void> {
     for (const batch of this.full.splice(0)) {
-      await batch.compress()
+      await batch.complete()
       this.stored.after += batch.size
       batch.release()
     }

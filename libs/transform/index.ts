@@ -20,6 +20,6 @@ export {
   type TransformSettings,
 } from './settings.ts'
 export type { TransformResult } from './transform-result.ts'
-export { createTransformer, type RekeyableTransformer, type Transformer } from './transformer.ts'
+export { createTransformer, type DeferredSealing, type RekeyableTransformer, type Transformer } from './transformer.ts'
 export { NO_PREFIX, type PrefixType, prefixEnd } from './value-prefix.ts'
 export { ValueSchemas } from './value-schemas.ts'

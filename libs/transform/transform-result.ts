@@ -1,7 +1,7 @@
 import type { Header, Spans } from '../bytes/index.ts'
 
 /**
- * What `Transformer.transform` made of a batch. It holds no plaintext, and is valid until that transformer's next call.
+ * What `Transformer.transform` made of a batch. It gives no plaintext, and is valid until that transformer's next call.
  */
 export interface TransformResult {
   /**

@@ -1,9 +1,15 @@
-import { NULL_LENGTH, type Records, type Spans } from '../bytes/index.ts'
+import { type DeferredSpans, NULL_LENGTH, type Records, type Spans } from '../bytes/index.ts'
 import { type BatchSealer, createBatchSealer, type EnvelopeFormat } from '../envelope/index.ts'
 import { isBoundToKey, keysetFor } from './part-keys.ts'
 import { type DecryptedRecords, RecordDecryptor } from './record-decryptor.ts'
 import type { Keys, TransformSettings } from './settings.ts'
 import type { TransformResult } from './transform-result.ts'
+
+/** Lets a worker seal whole values later and elsewhere. */
+export interface DeferredSealing {
+  /** Takes the arguments of `sealer.seal`. Returns undefined if these values are to be sealed at once. */
+  defer(sealer: BatchSealer, plaintexts: Spans, aads: Spans | undefined): DeferredSpans | undefined
+}
 
 /**
  * Turns one route's input records into its output records: it decrypts each part with `RecordDecryptor`, seals the
@@ -19,8 +25,9 @@ export interface Transformer {
   /**
    * Returns within about 100 ms, so that the caller can commit in between, even if only some of the records are done.
    * It always finishes the first record, however long that record's decryption key takes to derive.
+   * With `sealing`, the result's values may be `DeferredSpans`.
    */
-  transform(records: Records): Promise<TransformResult>
+  transform(records: Records, sealing?: DeferredSealing): Promise<TransformResult>
   /** One sentence on why a record of the latest result failed, for its dead letter. It never quotes the record. */
   explain(index: number): string
 }
@@ -41,7 +48,7 @@ export function createTransformer(settings: TransformSettings, keys: Keys): Reke
   let sealers = sealersFor(keys)
   let latest: DecryptedRecords
 
-  async function transform(records: Records): Promise<TransformResult> {
+  async function transform(records: Records, sealing?: DeferredSealing): Promise<TransformResult> {
     const began = performance.now()
     latest = await decryptor.decrypt(records)
     const decrypted = performance.now()
@@ -55,7 +62,9 @@ export function createTransformer(settings: TransformSettings, keys: Keys): Reke
       const sealer = sealers[part]
       const bound = isBoundToKey(parts[part], settings.envelope.aad)
       const aads = bound ? pieces[part].repeatPerPiece(envelopes[splitter.keyPart] ?? records.keys, count) : undefined
-      envelopes[part] = sealer.seal(plaintexts[part], aads)
+      const isWholeValue = parts[part].kind === 'value' && !settings.prefix?.keep
+      const deferred = isWholeValue ? sealing?.defer(sealer, plaintexts[part], aads) : undefined
+      envelopes[part] = deferred ?? sealer.seal(plaintexts[part], aads)
       const spent = sealer.spendsNonces ? countPresent(plaintexts[part]) : 0
       if (spent > 0) seals.set(sealer.keyId, (seals.get(sealer.keyId) ?? 0) + spent)
     }

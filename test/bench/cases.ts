@@ -5,6 +5,7 @@ import {
   reseal,
   resealLive,
   resealOnCores,
+  resealTwoWorkers,
   resealWithTelemetry,
   streams,
 } from './contenders.ts'
@@ -47,7 +48,7 @@ const SAME_IN_JSON: Trial = {
 }
 
 export const CASES: Record<string, Case> = {
-  go: variant('1 KiB, against Go', { records: 2_000_000 }, AGAINST_GO),
+  go: variant('1 KiB, against Go', { records: 2_000_000 }, [...AGAINST_GO, drain(resealTwoWorkers)]),
   'go-256b': variant('256 B, against Go', { records: 3_000_000, size: 256 }, AGAINST_GO),
   'go-30ms': variant('1 KiB, 30 ms from the broker', { records: 400_000, roundTripMs: 30 }, AGAINST_GO),
   'go-120ms': variant('1 KiB, 120 ms from the broker', { records: 400_000, roundTripMs: 120 }, AGAINST_GO),

@@ -29,6 +29,11 @@ const script = (name: string): string[] => [process.execPath, fileURLToPath(new 
 const cli = (...args: string[]): string[] => [process.execPath, BIN, ...args]
 
 export const reseal: Contender = { name: 'Reseal', exits: true, command: () => cli('run', '--until-end') }
+export const resealTwoWorkers: Contender = {
+  ...reseal,
+  name: 'Reseal, two workers',
+  command: (job) => [...reseal.command(job), '--workers', '2'],
+}
 export const resealLive: Contender = { name: 'Reseal', command: () => cli('run') }
 export const verify: Contender = { name: 'reseal verify', exits: true, command: () => cli('verify', '--json') }
 export const kafkajs: Contender = {

@@ -1,6 +1,7 @@
 // The set-up that faults are injected into: three brokers, some workers on two routes, and live traffic.
 import { appendFileSync, cpSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { buildThatAlwaysUsesSealingThread } from '../support/builds.ts'
 import { createMigration, onCleanup, RECIPE, waitFor } from '../support/index.ts'
 import { divisibleCluster } from './peers.ts'
 import { COMPACTED_PARTITIONS, PARTITIONS, SECOND_PASSWORD, Traffic } from './traffic.ts'
@@ -10,6 +11,8 @@ export const SESSION_TIMEOUT_MS = 3000
 export const WORKER_CODECS = { a: 'none', b: 'lz4', c: 'none', d: 'gzip' }
 /** One worker is far from the brokers, and so has longer transactions and a larger send window. */
 const FAR = { clientId: 'c-0', latencyMs: 20 }
+/** The traffic is too light to start a sealing thread, so these run a build that uses it for every batch. */
+const WITH_SEALING_THREAD = ['a', 'b']
 const PATIENCE = { timeoutMs: 180_000, intervalMs: 150 }
 const CLEANED = { 'cleanup.policy': 'compact', 'segment.ms': 10_000, 'min.cleanable.dirty.ratio': '0.01' }
 /** The rig reads the compacted output more often than this, so it sees a copy that the cleaner would remove as a twin. */
@@ -24,6 +27,7 @@ export class Rig {
   readonly problems: string[] = []
   repairedMarkers = 0
   repeatedCommands = 0
+  private readonly sealingThreadBuild = buildThatAlwaysUsesSealingThread()
 
   /** `logs` is a folder for the timeline, and the log of each process. */
   static async start(logs: string): Promise<Rig> {
@@ -72,7 +76,8 @@ export class Rig {
     const config = JSON.parse(readFileSync(join(m.folder, 'reseal.yaml'), 'utf8'))
     const routes = [config.routes[0], { ...compacted, recipes: [RECIPE] }].map((route) => ({ ...route, ...settings }))
     writeFileSync(join(m.folder, `${id}.yaml`), JSON.stringify({ ...config, routes }))
-    const reseal = m.start(args, { env: { RESEAL_INSTANCE_ID: id, RESEAL_CONFIG: `${id}.yaml` } })
+    const bin = WITH_SEALING_THREAD.includes(id) ? this.sealingThreadBuild : undefined
+    const reseal = m.start(args, { bin, env: { RESEAL_INSTANCE_ID: id, RESEAL_CONFIG: `${id}.yaml` } })
     this.note(`  ${id} starts: reseal ${args.join(' ')}`)
     reseal.child.stderr.on('data', (text) => appendFileSync(join(this.logs, `${id}.log`), text))
     void reseal.exited.then(({ code, child, stderr }) => {

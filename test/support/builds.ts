@@ -1,9 +1,9 @@
 // Other builds of Reseal than the checkout's own. Each function gives the `bin` to run.
+import assert from 'node:assert/strict'
 import { execFileSync } from 'node:child_process'
 import { cpSync, existsSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import { expect } from 'vitest'
 import { cached, runTool } from '../../deploy/kafka/index.ts'
 import { scratchFolder } from './scratch.ts'
 
@@ -36,13 +36,28 @@ export async function buildOfCommit(commit: string): Promise<string> {
   return join(copyBuild(built), BIN)
 }
 
+type Edit = readonly [file: string, text: string | RegExp, replacement: string]
+
 /** The checkout's build, with `text` replaced in one of its files, which is named from `dist/`. */
-export function buildWith(file: string, text: string, replacement: string): string {
+export function buildWith(...edit: Edit): string {
+  return buildWithAll([edit])
+}
+
+/** A build whose workers hand every batch to their sealing thread, however small, once that thread is ready. */
+export function buildThatAlwaysUsesSealingThread(...edits: Edit[]): string {
+  const always = 'WORTHWHILE = { leastBatchBytes: 0, mostAverageValueBytes: Infinity, startAfterBytes: 0 }'
+  return buildWithAll([['services/migrator/sealing/sealing-thread.js', /WORTHWHILE = \{.*\}/, always], ...edits])
+}
+
+function buildWithAll(edits: readonly Edit[]): string {
   const folder = copyBuild(CHECKOUT)
-  const path = join(folder, 'dist', file)
-  const source = readFileSync(path, 'utf8')
-  expect(source).toContain(text)
-  writeFileSync(path, source.replace(text, replacement))
+  for (const [file, text, replacement] of edits) {
+    const path = join(folder, 'dist', file)
+    const source = readFileSync(path, 'utf8')
+    const edited = source.replace(text, replacement)
+    assert.ok(edited !== source, `${file} does not contain ${text}`)
+    writeFileSync(path, edited)
+  }
   execFileSync(process.execPath, [join(CHECKOUT, BUNDLE)], { cwd: folder })
   return join(folder, BIN)
 }

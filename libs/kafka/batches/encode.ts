@@ -1,5 +1,5 @@
 import { crc32c } from '@node-rs/crc32'
-import { copyWords, type Spans, viewOf } from '../../bytes/index.ts'
+import { copyWords, isDeferred, type Spans, viewOf } from '../../bytes/index.ts'
 import { returnBuffer, takeBuffer } from '../net/buffer-pool.ts'
 import type { ProducerIdentity } from '../requests/txn-offset-commit.ts'
 import { CODEC_NAMES, type Codec } from './codecs.ts'
@@ -33,7 +33,10 @@ export class RecordBatchBuilder {
   private compressed?: { readonly codec: Codec; readonly bytes: Buffer }
   private segment: Buffer = NO_BYTES
   private view = viewOf(NO_BYTES)
+  private isShared = false
   private at = 0
+  /** The writes of deferred values that `complete` has not seen the end of. Until then the segments have gaps. */
+  private readonly gaps = new Set<Promise<void>>()
   private readonly times = new BatchTimes()
 
   /**
@@ -56,7 +59,9 @@ export class RecordBatchBuilder {
     const { times } = this
     const { offsets, headerCounts, headerBytes: own } = records
     const [keyBytes, ownBytes] = [viewOf(keys.bytes), viewOf(own.bytes)]
-    const { buffer: valueMemory, byteOffset: valuesAt } = values.bytes
+    const deferred = isDeferred(values) ? values : undefined
+    const { buffer: valueMemory, byteOffset: valuesAt } = deferred ? NO_BYTES : values.bytes
+    let hasGaps = false
     for (let index = from; index < to; index++) {
       records.prefetchIntoCache(index)
       const { count } = this
@@ -79,7 +84,8 @@ export class RecordBatchBuilder {
       const size = varintSize(length) + length
       if (this.size + size > limit) return index
 
-      if (this.at + size > this.segment.length) this.startSegment(size)
+      if (this.at + size > this.segment.length || (deferred && !this.isShared))
+        this.startSegment(size, limit, deferred !== undefined)
       const { segment: out, view } = this
       let at = writeVarint(out, this.at, length)
       out[at++] = 0
@@ -88,11 +94,15 @@ export class RecordBatchBuilder {
       at = copyWords(keyBytes, keys.starts[index], keyLength, view, writeVarint(out, at, keyLength))
       at = writeVarint(out, at, valueLength)
       if (valueLength > 0) {
-        out.set(new Uint8Array(valueMemory, valuesAt + values.starts[index], valueLength), at)
+        if (deferred) {
+          if (!hasGaps) this.gaps.add(deferred.written)
+          hasGaps = true
+          deferred.writeLater(index, out, at)
+        } else out.set(new Uint8Array(valueMemory, valuesAt + values.starts[index], valueLength), at)
         at += valueLength
       }
       at = copyWords(ownBytes, own.starts[index], ownLength, view, writeVarint(out, at, headerCount))
-      out.set(headers.bytes, at)
+      copyWords(headers.view, 0, headers.bytes.length, view, at)
       times.include(records, index)
       this.at += size
       this.size += size
@@ -101,17 +111,19 @@ export class RecordBatchBuilder {
     return to
   }
 
-  /** Makes `compress` use `codec`, unless the batch would then be over `limit` bytes. */
+  /** Makes `complete` use `codec`, unless the batch would then be over `limit` bytes. */
   planCompression(codec: Codec, limit: number): void {
     this.planned = { codec, limit }
   }
 
-  get needsCompression(): boolean {
-    return this.planned !== undefined
+  get isComplete(): boolean {
+    return this.gaps.size === 0 && this.planned === undefined
   }
 
-  /** Compresses the batch as planned, if at all. Nothing can be added afterwards. */
-  async compress(): Promise<void> {
+  /** Waits for the deferred values, and compresses the batch as planned, if at all. Nothing can be added afterwards. */
+  async complete(): Promise<void> {
+    await Promise.all(this.gaps)
+    this.gaps.clear()
     if (!this.planned) return
     const { codec, limit } = this.planned
     this.planned = undefined
@@ -125,9 +137,8 @@ export class RecordBatchBuilder {
 
   /** Writes the batch header, and returns the batch's bytes in pieces. Nothing can be added afterwards. */
   finish({ producerId, producerEpoch }: ProducerIdentity, sequence: number): Buffer[] {
-    this.endSegment()
     const { compressed } = this
-    const body = compressed ? [compressed.bytes] : this.segments
+    const body = compressed ? [compressed.bytes] : this.filledSegments()
     const header = Buffer.alloc(AT.records)
     header.writeInt32BE(this.size - AT.leaderEpoch, AT.length)
     header.writeInt32BE(-1, AT.leaderEpoch)
@@ -151,8 +162,14 @@ export class RecordBatchBuilder {
   }
 
   private joinSegments(): Buffer {
+    const segments = this.filledSegments()
+    return segments.length === 1 ? segments[0] : Buffer.concat(segments)
+  }
+
+  private filledSegments(): Buffer[] {
+    if (this.gaps.size > 0) throw new Error('The batch still lacks some of its values')
     this.endSegment()
-    return this.segments.length === 1 ? this.segments[0] : Buffer.concat(this.segments)
+    return this.segments
   }
 
   private replaceRecords(codec: Codec, bytes: Buffer, limit: number): boolean {
@@ -164,9 +181,12 @@ export class RecordBatchBuilder {
     return true
   }
 
-  private startSegment(needed: number): void {
+  /** Values are deferred only in bulk, and each segment adds to the cost of writing them, so shared ones are large. */
+  private startSegment(needed: number, limit: number, isShared: boolean): void {
     this.endSegment()
-    this.segment = takeBuffer(Math.max(needed, Math.min(this.size * 2, LARGEST_SEGMENT_BYTES)))
+    const usual = Math.min(isShared ? limit - this.size : this.size * 2, LARGEST_SEGMENT_BYTES)
+    this.segment = takeBuffer(Math.max(needed, usual), isShared ? 'shared' : 'private')
+    this.isShared = isShared
     this.view = viewOf(this.segment)
   }
 

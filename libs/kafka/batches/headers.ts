@@ -1,13 +1,15 @@
-import type { Header } from '../../bytes/index.ts'
+import { type Header, viewOf } from '../../bytes/index.ts'
 import { fieldSize, writeVarint } from './format.ts'
 
 /** Headers in their wire form, so that the same ones can go on many records. */
 export interface EncodedHeaders {
   readonly count: number
   readonly bytes: Buffer
+  /** Of the same bytes. */
+  readonly view: DataView
 }
 
-export const NO_HEADERS: EncodedHeaders = { count: 0, bytes: Buffer.alloc(0) }
+export const NO_HEADERS: EncodedHeaders = encodeHeaders([])
 
 /** Gives the headers to add to the input record at `offset`. They are valid until the next call. */
 export interface HeaderEncoder {
@@ -29,7 +31,7 @@ export function encodeHeaders(headers: readonly Header[]): EncodedHeaders {
   const bytes = Buffer.allocUnsafe(size)
   let at = 0
   for (const { name, value } of headers) at = writeField(bytes, writeField(bytes, at, name), value)
-  return { count: headers.length, bytes }
+  return { count: headers.length, bytes, view: viewOf(bytes) }
 }
 
 function writeField(bytes: Buffer, start: number, field: Buffer | null): number {

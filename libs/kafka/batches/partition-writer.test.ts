@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto'
+import { setImmediate } from 'node:timers/promises'
 import { gunzipSync } from 'node:zlib'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
@@ -23,7 +24,7 @@ async function write(settings, inputCodec, values) {
     return writer.add({ records, ...records }, 0, false, NO_HEADERS)
   })
   writer.closeBatch()
-  await Promise.all(full.map((batch) => batch.compress()))
+  await Promise.all(full.map((batch) => batch.complete()))
   return { taken, batches: full.map((batch) => Buffer.concat(batch.finish(PRODUCER, 0))) }
 }
 
@@ -64,4 +65,48 @@ test('a batch that would not shrink is compressed only if the user chose a codec
 test('however well records compress, a batch of several inflates to at most 1 MiB', async () => {
   const { batches } = await write({ maxBytes: 2 ** 26 }, 'gzip', Array(30).fill(text(100_000)))
   expect(batches.map((batch) => gunzipSync(batch.subarray(61)).length <= 2 ** 20)).toEqual([true, true, true])
+})
+
+/** One record whose value is written only when `write` is called, unless it is read at once. */
+function deferredRecord(value) {
+  const records = RecordTable.single(Buffer.alloc(0), value, 1)
+  const wanted = []
+  let resolve = () => {}
+  const written = new Promise((done) => {
+    resolve = done
+  })
+  const values = { ...records.values, written, writeLater: (_index, target, at) => wanted.push([target, at]) }
+  const write = () => {
+    for (const [target, at] of wanted) target.set(value, at)
+    resolve()
+  }
+  return { source: { records, keys: records.keys, values }, write }
+}
+
+test.each(['none', 'gzip', 'snappy', 'lz4'])(
+  'with %s, a batch that has a deferred value cannot be sent before that is written',
+  async (chosenCodec) => {
+    const full = []
+    const writer = new PartitionWriter({ maxBytes: 10_000, chosenCodec }, (batch) => full.push(batch))
+    const later = deferredRecord(noise(300))
+    const plain = RecordTable.single(Buffer.alloc(0), text(200), 1)
+    for (const source of [{ records: plain, ...plain }, later.source, { records: plain, ...plain }])
+      writer.add(source, 0, false, NO_HEADERS)
+    writer.closeBatch()
+    const [batch] = full
+    const completed = batch.complete()
+    await setImmediate()
+    expect(batch.isComplete).toBe(false)
+    expect(() => batch.finish(PRODUCER, 0)).toThrow('still lacks')
+    later.write()
+    await completed
+    expect(valuesIn(Buffer.concat(batch.finish(PRODUCER, 0)))).toEqual([text(200), noise(300), text(200)])
+  },
+)
+
+test('a deferred value that fits only compressed is read at once', () => {
+  const full = []
+  const writer = new PartitionWriter({ maxBytes: 1000 }, (batch) => full.push(batch))
+  expect(writer.add(deferredRecord(text(5000)).source, 0, false, NO_HEADERS)).toBe(true)
+  expect(valuesIn(Buffer.concat(full[0].finish(PRODUCER, 0)))).toEqual([text(5000)])
 })

@@ -1,3 +1,4 @@
+import { sliceSpans } from '../../bytes/index.ts'
 import type { Codec } from './codecs.ts'
 import { canCompress } from './compress.ts'
 import { RecordBatchBuilder, type RecordSource } from './encode.ts'
@@ -61,7 +62,9 @@ export class PartitionWriter {
     this.closeBatch()
     if (this.batch.add(source, index, inherit, headers, this.safeBytes)) return true
     const alone = new RecordBatchBuilder()
-    const fits = alone.add(source, index, inherit, headers, MAX_INFLATED_BYTES) && this.compressToFit(alone)
+    // Compressing at once needs the value at once. A slice is never deferred.
+    const now = { ...source, values: sliceSpans(source.values, 0, index + 1) }
+    const fits = alone.add(now, index, inherit, headers, MAX_INFLATED_BYTES) && this.compressToFit(alone)
     if (fits) this.onFull(alone)
     else alone.release()
     return fits
@@ -75,7 +78,7 @@ export class PartitionWriter {
     return this.batch.addRange(source, from, to, true, encoder, this.batchBytes)
   }
 
-  /** Hands over the batch that is being filled. Its receiver calls `compress` on it. */
+  /** Hands over the batch that is being filled. Its receiver calls `complete` on it. */
   closeBatch(): void {
     const { batch, codec, settings } = this
     if (batch.count === 0) return

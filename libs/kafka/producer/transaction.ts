@@ -24,9 +24,9 @@ export class Transaction {
   private waitingForAdd: OutgoingBatch[] = []
   private readonly acknowledgements: Promise<void>[] = []
   private full: OutgoingBatch[] = []
-  /** The bytes that wait for compression, and a promise that resolves when all of them are in flight. */
-  private compressingBytes = 0
-  private compressing: Promise<void> = Promise.resolve()
+  /** The bytes that wait for deferred values or compression, and a promise that resolves when all of them are in flight. */
+  private incompleteBytes = 0
+  private completing: Promise<void> = Promise.resolve()
   private sending: Promise<void>
 
   constructor(
@@ -52,13 +52,13 @@ export class Transaction {
 
   /**
    * Call it after adding records. It sends the full batches, and the others too once they come to a quarter of the
-   * in-flight limit. Then it waits while the in-flight bytes, or those being compressed, are over the limit.
+   * in-flight limit. Then it waits while the in-flight bytes, or those of incomplete batches, are over the limit.
    */
   async sendReadyBatches(): Promise<void> {
     let filling = 0
     for (const { writer } of this.writers.values()) if (writer.batch.count > 0) filling += writer.batch.size
     this.dispatch(filling >= this.producer.inFlightLimit.bytes / 4)
-    if (this.compressingBytes > this.producer.inFlightLimit.bytes) await this.compressing
+    if (this.incompleteBytes > this.producer.inFlightLimit.bytes) await this.completing
     await this.producer.awaitInFlightBelowLimit()
   }
 
@@ -96,26 +96,26 @@ export class Transaction {
     this.full = []
     for (const each of batches) {
       this.writtenPartitions.set(partitionKey(each), { topic: each.topic, partition: each.partition })
-      if (!each.batch.needsCompression) this.producer.countInFlight(each)
+      if (each.batch.isComplete) this.producer.countInFlight(each)
       else
-        this.compressing = this.closeProducerOnFailure(
-          Promise.all([this.compressing, this.compress(each)]).then(() => {}),
+        this.completing = this.closeProducerOnFailure(
+          Promise.all([this.completing, this.complete(each)]).then(() => {}),
         )
     }
     this.sendInTurn(batches)
   }
 
   /** A batch counts as in flight with the size that it has on the wire. */
-  private async compress(outgoing: OutgoingBatch): Promise<void> {
+  private async complete(outgoing: OutgoingBatch): Promise<void> {
     const { size } = outgoing.batch
-    this.compressingBytes += size
-    await outgoing.batch.compress()
-    this.compressingBytes -= size
+    this.incompleteBytes += size
+    await outgoing.batch.complete()
+    this.incompleteBytes -= size
     this.producer.countInFlight(outgoing)
   }
 
   private sendInTurn(batches: readonly OutgoingBatch[]): void {
-    const ready = Promise.all([this.sending, this.compressing])
+    const ready = Promise.all([this.sending, this.completing])
     this.sending = this.closeProducerOnFailure(ready.then(() => this.send(batches)))
   }
 

@@ -6,6 +6,7 @@ import type { Transformer } from '../../../libs/transform/index.ts'
 import type { AssignmentPlan } from '../jobs/job.ts'
 import type { RoutePlan } from '../jobs/plan.ts'
 import { RouteHalt } from '../route-halt.ts'
+import type { SealingThread } from '../sealing/sealing-thread.ts'
 import { type PartitionCounters, RouteCounters } from '../transactions/counters.ts'
 import type { OpenTransaction } from '../transactions/open-transaction.ts'
 import { Destination } from '../writers/destination.ts'
@@ -26,6 +27,7 @@ export class AssignedRoute {
     /** The keys that the transformer seals with. They do not change during a session. */
     private readonly sealingKeys: readonly KeyIdentity[],
     private readonly rules: { readonly output: TopicRules; readonly deadLetters: TopicRules },
+    private readonly sealingThread: SealingThread | undefined,
   ) {
     this.breaker = new BreakerGate(routePlan.route, transformer)
   }
@@ -41,7 +43,7 @@ export class AssignedRoute {
     if (records.count === 0) return { input: batch, outcomes: undefined, startedAt }
     const areDeadLetters = this.routePlan.sourceTopic !== this.routePlan.route.from
     const outcomes = await this.transformer
-      .transform(areDeadLetters ? atSourceOffsets(records) : records)
+      .transform(areDeadLetters ? atSourceOffsets(records) : records, this.sealingThread)
       .catch((error) => {
         // A recipe's module that hangs or exits stops its own route, and no other.
         if (!(error instanceof ResealError) || error.code !== 'halted') throw error
@@ -81,6 +83,7 @@ export class AssignedRoute {
         output: into(rules.output, hasCompressibleOutput(route)),
         deadLetters: into(rules.deadLetters, true),
       })
+    if (outcomes) this.sealingThread?.submit(outcomes.values, (elapsedMs) => routeCounters.addSealMs(elapsedMs))
     routeCounters.advance(counters, stop ? headOf(input, stop.index) : input, startedAt, outcomes)
     if (stop) throw stop.halt
     await transaction.sendReadyBatches()

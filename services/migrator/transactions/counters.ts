@@ -153,6 +153,11 @@ export class RouteCounters {
     }
   }
 
+  /** For the sealing that another thread does after `advance`. */
+  addSealMs(elapsedMs: number): void {
+    this.sealMs += elapsedMs
+  }
+
   report(send: TimeInterval): RouteActivity {
     const { routePlan, transformer, bytesIn, decryptMs, sealMs, traceparents, receive = send, process = send } = this
     const partitions = [...this.partitions.values()]

@@ -36,7 +36,7 @@ interface AssignmentOptions {
  * and keys.
  */
 export async function prepareAssignment(
-  { cluster, plan, transformers }: WorkerContext,
+  { cluster, plan, transformers, sealingThread }: WorkerContext,
   { activeRoutes, generation, clockMarginMs, signal }: AssignmentOptions,
 ): Promise<{ routes: AssignedRoute[]; newCheckpoints: Checkpoint[] }> {
   const assigned = groupBy(generation.partitions, ({ topic }) => topic)
@@ -97,7 +97,14 @@ export async function prepareAssignment(
       output: new TopicRules(output, clockMarginMs),
       deadLetters: new TopicRules(deadLetters, clockMarginMs),
     }
-    const route = new AssignedRoute(routePlan, { ...planned, checkpoints }, transformer, sealingKeysOf(secrets), rules)
+    const route = new AssignedRoute(
+      routePlan,
+      { ...planned, checkpoints },
+      transformer,
+      sealingKeysOf(secrets),
+      rules,
+      sealingThread,
+    )
     return [{ route, newCheckpoints: checkpoints.filter((each) => each !== committed.get(each.partition)) }]
   })
   return {

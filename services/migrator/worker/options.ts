@@ -4,6 +4,7 @@ import type { Logger } from '../../../libs/telemetry/log.ts'
 import type { CurrentPlan } from '../jobs/current-plan.ts'
 import type { JobPlan } from '../jobs/plan.ts'
 import type { Transformers } from '../keys/transformers.ts'
+import type { SealingThread } from '../sealing/sealing-thread.ts'
 
 /** What the pool starts a worker with. It is plain data, so that it can be sent to a thread. */
 export interface WorkerOptions {
@@ -13,6 +14,8 @@ export interface WorkerOptions {
   readonly index: number
   /** Whether to stay in the group when every route has halted. */
   readonly stayOnHalt: boolean
+  /** Whether the machine has a second core for each worker. */
+  readonly hasSpareCore: boolean
 }
 
 /** What the parts of one connected worker share. */
@@ -20,6 +23,8 @@ export interface WorkerContext extends Pick<WorkerOptions, 'stayOnHalt'> {
   readonly plan: CurrentPlan
   readonly cluster: Cluster
   readonly transformers: Transformers
+  /** Undefined without a core to spare. */
+  readonly sealingThread?: SealingThread
   readonly transactionalId: string
   readonly stop: AbortSignal
   readonly log: Logger

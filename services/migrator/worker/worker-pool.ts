@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto'
-import { hostname } from 'node:os'
+import { availableParallelism, hostname } from 'node:os'
 import { Worker as Thread } from 'node:worker_threads'
 import { ResealError } from '../../../libs/errors/index.ts'
 import type { Halt } from '../../../libs/migration/index.ts'
@@ -32,6 +32,7 @@ interface WorkerPoolOptions {
 export async function runWorkerPool(plan: JobPlan, options: WorkerPoolOptions): Promise<Halt[]> {
   const { workers, stayOnHalt, transformers, log, observe } = options
   const instance = instanceId()
+  const hasSpareCore = availableParallelism() >= 2 * workers
   const stop = new AbortController()
   const threads: Thread[] = []
   const broadcast = (message: ToThread): void => {
@@ -47,7 +48,7 @@ export async function runWorkerPool(plan: JobPlan, options: WorkerPoolOptions): 
     broadcast({ plan: next })
   }
   const results = Array.from({ length: workers }, (_, index) => {
-    const workerOptions: WorkerOptions = { plan, name: `${instance}-${index}`, index, stayOnHalt }
+    const workerOptions: WorkerOptions = { plan, name: `${instance}-${index}`, index, stayOnHalt, hasSpareCore }
     const emit = (event: WorkerEvent): void => observe(index, event)
     if (index === 0) return runWorker(workerOptions, firstWorkersPlan, transformers, stop.signal, log, emit)
     const thread = new Thread(packageFile('dist/bundle/thread.js'), { workerData: workerOptions })

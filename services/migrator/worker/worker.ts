@@ -12,6 +12,7 @@ import type { AssignedRoute } from '../loop/assigned-route.ts'
 import { TransactionLoop } from '../loop/transaction-loop.ts'
 import { MissingKeyHalt } from '../route-halt.ts'
 import { RegistryWait } from '../schemas/worker-registry.ts'
+import { SealingThread } from '../sealing/sealing-thread.ts'
 import type { TransactionListener } from '../transactions/fenced-transactions.ts'
 import type { OpenTransaction } from '../transactions/open-transaction.ts'
 import { ProducerLifecycle } from '../transactions/producer-lifecycle.ts'
@@ -31,7 +32,7 @@ const SLOW_HINT = 'The transaction ran out of time. If that keeps happening, rai
 
 /** Connects one worker to the cluster and runs it on the calling thread. Returns the halts in force when it ends. */
 export async function runWorker(
-  { name, index, stayOnHalt }: WorkerOptions,
+  { name, index, stayOnHalt, hasSpareCore }: WorkerOptions,
   plan: CurrentPlan,
   transformers: Transformers,
   stop: AbortSignal,
@@ -40,12 +41,12 @@ export async function runWorker(
 ): Promise<readonly Halt[]> {
   const disconnect = new AbortController()
   stop.addEventListener('abort', () => setTimeout(() => disconnect.abort(), GRACE_MS).unref())
+  const workerLog = log.child({ worker: index })
+  const sealingThread = hasSpareCore ? new SealingThread(workerLog) : undefined
   try {
     // Warnings about the connection settings were logged when the job was planned.
     const transport = await openTransport(plan.config.kafka, plan.config.directory, () => {})
-    const cluster = await Cluster.connect(transport, name, disconnect.signal, (message) =>
-      log.warn({ worker: index }, message),
-    )
+    const cluster = await Cluster.connect(transport, name, disconnect.signal, (message) => workerLog.warn(message))
     transformers.watch()
     transformers.registry.startWorking(plan, stop)
     const transactionalId = `${plan.group}-${name}`
@@ -53,10 +54,11 @@ export async function runWorker(
       cluster,
       plan,
       transformers,
+      sealingThread,
       transactionalId,
       stayOnHalt,
       stop,
-      log: log.child({ worker: index }),
+      log: workerLog,
       emit,
     }).run()
   } catch (error) {
@@ -65,6 +67,7 @@ export async function runWorker(
   } finally {
     transformers.close()
     disconnect.abort()
+    await sealingThread?.close()
   }
 }
 

@@ -1,0 +1,111 @@
+import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker as Thread } from 'node:worker_threads'
+import { type DeferredSpans, endOfSpans, type Spans } from '../../../libs/bytes/index.ts'
+import type { BatchSealer, Key } from '../../../libs/envelope/index.ts'
+import { KafkaError } from '../../../libs/kafka/index.ts'
+import { packageFile } from '../../../libs/package/index.ts'
+import type { Logger } from '../../../libs/telemetry/log.ts'
+import type { DeferredSealing } from '../../../libs/transform/index.ts'
+import { DeferredEnvelopes } from './deferred-envelopes.ts'
+import { JobInput } from './job.ts'
+
+/**
+ * When the thread is worth its cost. A smaller batch is sealed sooner than it is handed over. Most of the cost of sealing
+ * is the same for any value, while that of handing one over grows with its size. And the thread takes time to start and
+ * 30 MB, so a short backlog does without it.
+ */
+const WORTHWHILE = { leastBatchBytes: 131_072, mostAverageValueBytes: 512, startAfterBytes: 16_777_216 }
+/** While this many jobs are unanswered, the worker seals by itself. So the two threads share the work as they have time. */
+const MAX_JOBS = 3
+/** The thread keeps few objects, and would otherwise grow by tens of megabytes. */
+const YOUNG_GENERATION_MB = 3
+
+interface SentJob {
+  readonly envelopes: DeferredEnvelopes
+  readonly input: JobInput
+  onSealed(elapsedMs: number): void
+}
+
+/**
+ * A worker's second thread, which seals small whole values over a backlog. The worker encodes its output batches with a gap for
+ * each envelope, and goes on to the next records. The thread writes the envelopes into the gaps, and a batch is sent only
+ * after that. Plaintext is never put into a batch: the thread reads it from memory of its own.
+ */
+export class SealingThread implements DeferredSealing {
+  private thread?: Thread
+  /** Set while the thread takes jobs. */
+  private port?: MessagePort
+  private bytesSeen = 0
+  private lastKey?: Key
+  private readonly sent: SentJob[] = []
+  private readonly spareInputs: JobInput[] = []
+
+  constructor(private readonly log: Logger) {}
+
+  defer(sealer: BatchSealer, plaintexts: Spans, aads: Spans | undefined): DeferredSpans | undefined {
+    const bytes = endOfSpans(plaintexts)
+    const isWorthwhile =
+      bytes >= WORTHWHILE.leastBatchBytes && bytes <= plaintexts.count * WORTHWHILE.mostAverageValueBytes
+    if (!sealer.inPlace || !isWorthwhile) return undefined
+    this.bytesSeen += bytes
+    if (this.bytesSeen >= WORTHWHILE.startAfterBytes) this.thread ??= this.start()
+    const { port } = this
+    if (port === undefined) return undefined
+    // The worker may not have let the event loop run since the last answers came.
+    for (let answer = receiveMessageOnPort(port); answer; answer = receiveMessageOnPort(port))
+      this.onAnswer(answer.message)
+    return this.sent.length < MAX_JOBS ? new DeferredEnvelopes(sealer, sealer.inPlace, plaintexts, aads) : undefined
+  }
+
+  /** Call it with a batch's values once they have been written, and before the transformer's next call. */
+  submit(envelopes: Spans, onSealed: SentJob['onSealed']): void {
+    if (!(envelopes instanceof DeferredEnvelopes) || envelopes.wanted.count === 0) return
+    if (this.port === undefined) {
+      envelopes.settle.reject(threadEndedError())
+      return
+    }
+    const input = this.spareInputs.pop() ?? new JobInput()
+    const { key } = envelopes
+    this.port.postMessage({ key: key === this.lastKey ? undefined : key, ...input.load(envelopes) })
+    this.lastKey = key
+    this.sent.push({ envelopes, input, onSealed })
+  }
+
+  async close(): Promise<void> {
+    await this.thread?.terminate()
+  }
+
+  private start(): Thread {
+    const { port1: ours, port2: theirs } = new MessageChannel()
+    const thread = new Thread(packageFile('dist/bundle/sealing-thread.js'), {
+      workerData: theirs,
+      transferList: [theirs],
+      resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB },
+    })
+    ours.on('message', (elapsedMs: number) => this.onAnswer(elapsedMs))
+    thread.once('message', () => {
+      this.port = ours
+      this.log.debug('A second thread has begun to seal')
+    })
+    thread.on('error', (err) => this.log.warn({ err }, 'The sealing thread has failed, so the worker seals by itself'))
+    thread.on('exit', () => this.onExit(ours))
+    return thread
+  }
+
+  private onAnswer(elapsedMs: number): void {
+    const { envelopes, input, onSealed } = this.sent.shift() as SentJob
+    this.spareInputs.push(input)
+    onSealed(elapsedMs)
+    envelopes.settle.resolve()
+  }
+
+  private onExit(port: MessagePort): void {
+    port.removeAllListeners('message')
+    this.port = undefined
+    for (const { envelopes } of this.sent.splice(0)) envelopes.settle.reject(threadEndedError())
+  }
+}
+
+/** It is retriable, so the transaction is aborted and the worker goes on from its checkpoints. */
+function threadEndedError(): KafkaError {
+  return new KafkaError('ABORTED', true, 'The sealing thread ended before it had sealed a batch.')
+}
