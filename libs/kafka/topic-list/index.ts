@@ -1,6 +1,6 @@
 // Lists the topics of a cluster, and asks what the user may do with them.
 import type { Cluster } from '../cluster.ts'
-import { kafkajsCall } from '../requests/standard.ts'
+import { metadataCall } from '../requests/standard.ts'
 import { topicIdsCall } from '../requests/topic-ids.ts'
 
 /** The number of each ACL operation, which is also its bit in a response. */
@@ -9,9 +9,8 @@ const OPERATIONS = { Read: 3, Write: 4, Describe: 8 } as const
 /** The names of all topics that the user may describe. Kafka leaves out the others without a word. */
 export function listTopics(cluster: Cluster): Promise<string[]> {
   return cluster.retry(async () => {
-    // kafkajs sends an empty list as null, which asks for every topic.
-    const call = await kafkajsCall('Metadata', { topics: [], allowAutoTopicCreation: false })
-    return (await cluster.sendToAny(call)).topicMetadata.map(({ topic }) => topic)
+    const { topicMetadata } = await cluster.sendToAny(await metadataCall([]))
+    return topicMetadata.map(({ topic }) => topic)
   })
 }
 
