@@ -14,3 +14,8 @@ export interface DeferredSpans extends Spans {
 export function isDeferred(spans: Spans): spans is DeferredSpans {
   return 'writeLater' in spans
 }
+
+/** The same spans, no longer deferred. If they were, this thread computes their bytes. */
+export function computeNow({ count, bytes, starts, lengths }: Spans): Spans {
+  return { count, bytes, starts, lengths }
+}

@@ -14,9 +14,9 @@ export { type BatchOpener, createBatchOpener, type KeyUse } from './opener.ts'
 export {
   type BatchSealer,
   createBatchSealer,
-  createInPlaceSealer,
+  createPositionalSealer,
   ENVELOPE_FORMATS,
   type EnvelopeFormat,
-  type InPlaceSealer,
+  type PositionalSealer,
 } from './sealer.ts'
 export { type EnvelopeLocations, type OpenedValues, ValueOpener } from './value-opener.ts'

@@ -1,4 +1,4 @@
-import { decodeText } from '../bytes/index.ts'
+import { asBuffer, decodeText } from '../bytes/index.ts'
 import { ResealError } from '../errors/index.ts'
 import type { Keyset } from './keyset.ts'
 import { decodeKeyset, decodeWrapped, encodeKeyset, encodeWrapped } from './keyset-binary.ts'
@@ -20,7 +20,7 @@ export function parseKeysetFile(contents: Uint8Array): KeysetFile {
   if (contents.length > MAX_KEYSET_BYTES) {
     throw new ResealError('keyset', `This is not a keyset: it is larger than ${MAX_KEYSET_BYTES} bytes.`)
   }
-  const bytes = Buffer.from(contents.buffer, contents.byteOffset, contents.length)
+  const bytes = asBuffer(contents)
   if (bytes[0] === PLAIN_BINARY) return { format: 'binary', keyset: decodeKeyset(bytes) }
   if (bytes[0] === WRAPPED_BINARY) return { format: 'binary', keyset: { ciphertext: decodeWrapped(bytes) } }
   return { format: 'json', keyset: keysetFromJson(parseJson(decodeText(bytes).trim())) }

@@ -1,7 +1,7 @@
 // `kafka-reseal/envelope`, for the applications that read and write sealed topics. It loads no Kafka and no native code.
 import { isUint8Array } from 'node:util/types'
 import { portableAes } from '../aes/index.ts'
-import { spanAt } from '../bytes/index.ts'
+import { asBuffer, spanAt } from '../bytes/index.ts'
 import { ResealError } from '../errors/index.ts'
 import { FieldFinder } from '../fields/index.ts'
 import { envelopeFromText } from './base64.ts'
@@ -172,7 +172,7 @@ export async function unwrapKeyset(
 }
 
 function bufferOf(value: Uint8Array | string): Buffer {
-  if (isUint8Array(value)) return Buffer.from(value.buffer, value.byteOffset, value.length)
+  if (isUint8Array(value)) return asBuffer(value)
   if (typeof value === 'string') return Buffer.from(value)
   throw new TypeError(`Expected bytes or a string, and got ${value === null ? 'null' : typeof value}`)
 }

@@ -17,11 +17,11 @@ export interface BatchSealer {
   /** Null stays null, and a null AAD counts as an empty one. The result is good until the next call. */
   seal(plaintexts: Spans, aads?: Spans): Spans
   /** Undefined for JWE, whose envelopes are text that is put together afterwards. */
-  readonly inPlace?: InPlaceSealer
+  readonly positional?: PositionalSealer
 }
 
-/** Seals envelopes in Tink's format at the places that the caller chooses. */
-export interface InPlaceSealer {
+/** Seals envelopes in Tink's format at the positions in a buffer that the caller chooses. */
+export interface PositionalSealer {
   readonly key: Key
   /** How much longer an envelope is than its plaintext. */
   readonly overhead: number
@@ -41,17 +41,17 @@ export function createBatchSealer(keyset: Keyset, format: EnvelopeFormat = 'tink
   }
   const about = { keyId: key.id, spendsNonces: typeOf(key) === 'aes-256-gcm' }
   if (format === 'jwe') return { ...about, seal: withoutAad(jweWriter(key.id, aeadOf(key, aes))) }
-  const inPlace = createInPlaceSealer(key, aes)
+  const positional = createPositionalSealer(key, aes)
   const envelopes = new SpanWriter()
   const seal = (plaintexts: Spans, aads?: Spans): Spans => {
-    layOut(plaintexts, inPlace.overhead, envelopes)
-    inPlace.sealAt(plaintexts, aads, envelopes.bytes, envelopes.starts)
+    layOut(plaintexts, positional.overhead, envelopes)
+    positional.sealAt(plaintexts, aads, envelopes.bytes, envelopes.starts)
     return envelopes
   }
-  return { ...about, seal, inPlace }
+  return { ...about, seal, positional }
 }
 
-export function createInPlaceSealer(key: Key, aes: Aes): InPlaceSealer {
+export function createPositionalSealer(key: Key, aes: Aes): PositionalSealer {
   const aead = aeadOf(key, aes)
   const prefix = prefixOf(key)
   return {

@@ -7,10 +7,10 @@ import { createMigration, kafka, legacyDecrypt, legacyEncrypt, newKeyset, openTi
 const DEBUG = { LOG_LEVEL: 'debug' }
 const READY = /A second thread has begun to seal/
 const THREAD = 'services/migrator/sealing/thread.js'
-const RUN_JOB = 'runJob(job, sealer)'
+const SEAL = 'sealIntoTargets(request, sealer)'
 const ORDERS = { damagedEvery: 97, tombstoneEvery: 61 }
-/** Each job takes long enough for a batch that did not wait to be sent with its gaps. */
-const SLOW = [THREAD, RUN_JOB, `Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 200); ${RUN_JOB}`] as const
+/** Each request takes long enough for a batch that did not wait to be sent with its gaps. */
+const SLOW = [THREAD, SEAL, `Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 200); ${SEAL}`] as const
 
 /** A live worker whose sealing thread is ready. */
 async function startWithThread(m, bin) {
@@ -57,16 +57,16 @@ describe.skipIf(availableParallelism() < 2)('the sealing thread', () => {
   test('if it were not waited for, gaps would reach the output', async () => {
     const m = await createMigration()
     const hasty = ['libs/kafka/batches/encode.js', 'await Promise.all(this.gaps)', ''] as const
-    const never = [THREAD, RUN_JOB, 'return'] as const
+    const never = [THREAD, SEAL, 'return'] as const
     await startWithThread(m, buildThatAlwaysUsesSealingThread(never, hasty))
     await m.produce(300)
     await m.caughtUp()
     await expect(m.assertExactlyOnce()).rejects.toThrow(/Not an envelope|unable to authenticate|is repeated/)
   })
 
-  test('can fail in the middle of a job, and the worker goes on alone from its checkpoints', async () => {
+  test('can fail in the middle of a request, and the worker goes on alone from its checkpoints', async () => {
     const m = await createMigration()
-    const failing = [THREAD, RUN_JOB, `if (job.plaintexts.count > 9) throw new Error('staged'); ${RUN_JOB}`] as const
+    const failing = [THREAD, SEAL, `if (request.plaintexts.count > 9) throw new Error('staged'); ${SEAL}`] as const
     const worker = await startWithThread(m, buildThatAlwaysUsesSealingThread(failing))
     await m.produce(3000, ORDERS)
     await m.caughtUp()

@@ -1,4 +1,4 @@
-import { sliceSpans } from '../../bytes/index.ts'
+import { computeNow } from '../../bytes/index.ts'
 import type { Codec } from './codecs.ts'
 import { canCompress } from './compress.ts'
 import { RecordBatchBuilder, type RecordSource } from './encode.ts'
@@ -62,8 +62,8 @@ export class PartitionWriter {
     this.closeBatch()
     if (this.batch.add(source, index, inherit, headers, this.safeBytes)) return true
     const alone = new RecordBatchBuilder()
-    // Compressing at once needs the value at once. A slice is never deferred.
-    const now = { ...source, values: sliceSpans(source.values, 0, index + 1) }
+    // Compressing at once needs the value at once.
+    const now = { ...source, values: computeNow(source.values) }
     const fits = alone.add(now, index, inherit, headers, MAX_INFLATED_BYTES) && this.compressToFit(alone)
     if (fits) this.onFull(alone)
     else alone.release()

@@ -1,7 +1,7 @@
 import { type DeferredSpans, NULL_LENGTH, type Spans } from '../../../libs/bytes/index.ts'
-import type { BatchSealer, InPlaceSealer, Key } from '../../../libs/envelope/index.ts'
+import type { BatchSealer, Key, PositionalSealer } from '../../../libs/envelope/index.ts'
 
-/** A buffer, and how many of a job's envelopes go into it. They are those that follow the previous target's. */
+/** A buffer, and how many of a request's envelopes go into it. They are those that follow the previous target's. */
 export interface Target {
   readonly bytes: Uint8Array
   count: number
@@ -17,12 +17,11 @@ export class DeferredEnvelopes implements DeferredSpans {
   /** For each call of `writeLater` so far: the record's index, and where in its target the envelope starts. */
   readonly wanted: { count: number; readonly indexes: Int32Array; readonly starts: Int32Array }
   readonly targets: Target[] = []
-  private lastTarget?: Target
   private sealedHere?: Spans
 
   constructor(
     private readonly sealer: BatchSealer,
-    { key, overhead }: InPlaceSealer,
+    { key, overhead }: PositionalSealer,
     readonly plaintexts: Spans,
     readonly aads: Spans | undefined,
   ) {
@@ -49,15 +48,14 @@ export class DeferredEnvelopes implements DeferredSpans {
   }
 
   writeLater(index: number, target: Buffer, at: number): void {
-    const { wanted } = this
+    const { wanted, targets } = this
     if (wanted.count === this.count) throw new RangeError('More envelopes are wanted than the batch has')
-    if (this.lastTarget?.bytes !== target) {
+    if (targets.length === 0 || targets[targets.length - 1].bytes !== target) {
       // Any other memory would reach the thread as a copy, and the envelopes would never arrive.
       if (!(target.buffer instanceof SharedArrayBuffer)) throw new TypeError('The target is not shared memory')
-      this.lastTarget = { bytes: target, count: 0 }
-      this.targets.push(this.lastTarget)
+      targets.push({ bytes: target, count: 0 })
     }
-    this.lastTarget.count++
+    targets[targets.length - 1].count++
     wanted.indexes[wanted.count] = index
     wanted.starts[wanted.count++] = at
   }

@@ -6,7 +6,7 @@ import { packageFile } from '../../../libs/package/index.ts'
 import type { Logger } from '../../../libs/telemetry/log.ts'
 import type { DeferredSealing } from '../../../libs/transform/index.ts'
 import { DeferredEnvelopes } from './deferred-envelopes.ts'
-import { JobInput } from './job.ts'
+import { RequestMemory } from './seal-request.ts'
 
 /**
  * When the thread is worth its cost. A smaller batch is sealed sooner than it is handed over. Most of the cost of sealing
@@ -14,14 +14,14 @@ import { JobInput } from './job.ts'
  * 30 MB, so a short backlog does without it.
  */
 const WORTHWHILE = { leastBatchBytes: 131_072, mostAverageValueBytes: 512, startAfterBytes: 16_777_216 }
-/** While this many jobs are unanswered, the worker seals by itself. So the two threads share the work as they have time. */
-const MAX_JOBS = 3
+/** While this many requests are unanswered, the worker seals by itself. So the two threads share the work as they have time. */
+const MAX_IN_FLIGHT = 3
 /** The thread keeps few objects, and would otherwise grow by tens of megabytes. */
 const YOUNG_GENERATION_MB = 3
 
-interface SentJob {
+interface InFlightRequest {
   readonly envelopes: DeferredEnvelopes
-  readonly input: JobInput
+  readonly memory: RequestMemory
   onSealed(elapsedMs: number): void
 }
 
@@ -32,12 +32,12 @@ interface SentJob {
  */
 export class SealingThread implements DeferredSealing {
   private thread?: Thread
-  /** Set while the thread takes jobs. */
+  /** Set while the thread takes requests. */
   private port?: MessagePort
   private bytesSeen = 0
   private lastKey?: Key
-  private readonly sent: SentJob[] = []
-  private readonly spareInputs: JobInput[] = []
+  private readonly inFlight: InFlightRequest[] = []
+  private readonly spareMemory: RequestMemory[] = []
 
   constructor(private readonly log: Logger) {}
 
@@ -45,7 +45,7 @@ export class SealingThread implements DeferredSealing {
     const bytes = endOfSpans(plaintexts)
     const isWorthwhile =
       bytes >= WORTHWHILE.leastBatchBytes && bytes <= plaintexts.count * WORTHWHILE.mostAverageValueBytes
-    if (!sealer.inPlace || !isWorthwhile) return undefined
+    if (!sealer.positional || !isWorthwhile) return undefined
     this.bytesSeen += bytes
     if (this.bytesSeen >= WORTHWHILE.startAfterBytes) this.thread ??= this.start()
     const { port } = this
@@ -53,21 +53,23 @@ export class SealingThread implements DeferredSealing {
     // The worker may not have let the event loop run since the last answers came.
     for (let answer = receiveMessageOnPort(port); answer; answer = receiveMessageOnPort(port))
       this.onAnswer(answer.message)
-    return this.sent.length < MAX_JOBS ? new DeferredEnvelopes(sealer, sealer.inPlace, plaintexts, aads) : undefined
+    return this.inFlight.length < MAX_IN_FLIGHT
+      ? new DeferredEnvelopes(sealer, sealer.positional, plaintexts, aads)
+      : undefined
   }
 
   /** Call it with a batch's values once they have been written, and before the transformer's next call. */
-  submit(envelopes: Spans, onSealed: SentJob['onSealed']): void {
+  submit(envelopes: Spans, onSealed: InFlightRequest['onSealed']): void {
     if (!(envelopes instanceof DeferredEnvelopes) || envelopes.wanted.count === 0) return
     if (this.port === undefined) {
       envelopes.settle.reject(threadEndedError())
       return
     }
-    const input = this.spareInputs.pop() ?? new JobInput()
+    const memory = this.spareMemory.pop() ?? new RequestMemory()
     const { key } = envelopes
-    this.port.postMessage({ key: key === this.lastKey ? undefined : key, ...input.load(envelopes) })
+    this.port.postMessage({ key: key === this.lastKey ? undefined : key, ...memory.load(envelopes) })
     this.lastKey = key
-    this.sent.push({ envelopes, input, onSealed })
+    this.inFlight.push({ envelopes, memory, onSealed })
   }
 
   async close(): Promise<void> {
@@ -92,8 +94,8 @@ export class SealingThread implements DeferredSealing {
   }
 
   private onAnswer(elapsedMs: number): void {
-    const { envelopes, input, onSealed } = this.sent.shift() as SentJob
-    this.spareInputs.push(input)
+    const { envelopes, memory, onSealed } = this.inFlight.shift() as InFlightRequest
+    this.spareMemory.push(memory)
     onSealed(elapsedMs)
     envelopes.settle.resolve()
   }
@@ -101,7 +103,7 @@ export class SealingThread implements DeferredSealing {
   private onExit(port: MessagePort): void {
     port.removeAllListeners('message')
     this.port = undefined
-    for (const { envelopes } of this.sent.splice(0)) envelopes.settle.reject(threadEndedError())
+    for (const { envelopes } of this.inFlight.splice(0)) envelopes.settle.reject(threadEndedError())
   }
 }
 

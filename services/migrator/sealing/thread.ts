@@ -1,17 +1,17 @@
-// The entry point of a worker's sealing thread. It answers each job, in order, with the milliseconds that it took.
+// The entry point of a worker's sealing thread. It answers each request, in order, with the milliseconds that it took.
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads'
 import { fastestAes } from '../../../libs/aes/index.ts'
-import { createInPlaceSealer, type InPlaceSealer } from '../../../libs/envelope/index.ts'
-import { runJob, type SealingJob } from './job.ts'
+import { createPositionalSealer, type PositionalSealer } from '../../../libs/envelope/index.ts'
+import { type SealRequest, sealIntoTargets } from './seal-request.ts'
 
 const port: MessagePort = workerData
 const aes = fastestAes()
-let sealer: InPlaceSealer
+let sealer: PositionalSealer
 
-port.on('message', (job: SealingJob) => {
+port.on('message', (request: SealRequest) => {
   const began = performance.now()
-  if (job.key) sealer = createInPlaceSealer(job.key, aes)
-  runJob(job, sealer)
+  if (request.key) sealer = createPositionalSealer(request.key, aes)
+  sealIntoTargets(request, sealer)
   port.postMessage(performance.now() - began)
 })
 parentPort?.postMessage('ready')

@@ -2,10 +2,10 @@ import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { fastestAes } from '../../../libs/aes/index.ts'
 import { spanAt, spansOf } from '../../../libs/bytes/index.ts'
-import { createBatchSealer, createInPlaceSealer, plainKeyset } from '../../../libs/envelope/index.ts'
+import { createBatchSealer, createPositionalSealer, plainKeyset } from '../../../libs/envelope/index.ts'
 import { newKeyset, openTink } from '../../../test/support/tink.ts'
 import { DeferredEnvelopes } from './deferred-envelopes.ts'
-import { JobInput, runJob } from './job.ts'
+import { RequestMemory, sealIntoTargets } from './seal-request.ts'
 
 const UNTOUCHED = 0xaa
 const shared = (size) => Buffer.from(new SharedArrayBuffer(size)).fill(UNTOUCHED)
@@ -15,15 +15,15 @@ function deferred(type, plaintexts, aads) {
   const sealer = createBatchSealer(plainKeyset(JSON.stringify(keyset)))
   return {
     keyset,
-    envelopes: new DeferredEnvelopes(sealer, sealer.inPlace, spansOf(plaintexts), aads && spansOf(aads)),
+    envelopes: new DeferredEnvelopes(sealer, sealer.positional, spansOf(plaintexts), aads && spansOf(aads)),
   }
 }
 
-test('a job puts each wanted envelope in its place and changes no other byte, whatever the worker does meanwhile', () => {
+test('a request puts each wanted envelope in its place and changes no other byte, whatever the worker does meanwhile', () => {
   const bytes = fc.option(fc.uint8Array({ maxLength: 200, size: 'max' }))
   const record = fc.record({ plaintext: bytes, aad: bytes, isWanted: fc.boolean(), opensTarget: fc.boolean() })
-  const input = new JobInput()
-  const sealsInPlace = (type, isBound, records) => {
+  const memory = new RequestMemory()
+  const fillsOnlyItsGaps = (type, isBound, records) => {
     const column = (name) => records.map((each) => each[name])
     const { keyset, envelopes } = deferred(type, column('plaintext'), isBound ? column('aad') : undefined)
     const targets = [shared(8000)]
@@ -40,10 +40,10 @@ test('a job puts each wanted envelope in its place and changes no other byte, wh
           .subarray(0, envelopes.lengths[index]),
       ])
     }
-    const job = structuredClone({ key: envelopes.key, ...input.load(envelopes) })
+    const request = structuredClone({ key: envelopes.key, ...memory.load(envelopes) })
     envelopes.plaintexts.bytes.fill(0)
     envelopes.aads?.bytes.fill(0)
-    runJob(job, createInPlaceSealer(job.key, fastestAes()))
+    sealIntoTargets(request, createPositionalSealer(request.key, fastestAes()))
 
     for (const [index, envelope] of places) {
       const { plaintext, aad } = records[index]
@@ -57,7 +57,7 @@ test('a job puts each wanted envelope in its place and changes no other byte, wh
     fc.boolean(),
     fc.array(record, { maxLength: 20, size: 'max' }),
   ]
-  fc.assert(fc.property(...inputs, sealsInPlace), { seed: 17, numRuns: 200 })
+  fc.assert(fc.property(...inputs, fillsOnlyItsGaps), { seed: 17, numRuns: 200 })
 })
 
 test('read as any other spans, they are sealed once and at once', () => {

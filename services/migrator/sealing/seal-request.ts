@@ -1,6 +1,6 @@
 // What a worker sends to its sealing thread for one batch, and how that thread carries it out.
-import { Copier, endOfSpans, type Spans, sliceSpans } from '../../../libs/bytes/index.ts'
-import type { InPlaceSealer, Key } from '../../../libs/envelope/index.ts'
+import { asBuffer, Copier, endOfSpans, type Spans, sliceSpans } from '../../../libs/bytes/index.ts'
+import type { Key, PositionalSealer } from '../../../libs/envelope/index.ts'
 import type { DeferredEnvelopes, Target } from './deferred-envelopes.ts'
 
 /** Memory grows by this factor more than it must, since the next batch may be a little larger. */
@@ -9,8 +9,8 @@ const HEADROOM = 1.25
 /** `Spans` as they arrive on another thread, where a Buffer has become a Uint8Array. */
 type SentSpans = Omit<Spans, 'bytes'> & { readonly bytes: Uint8Array }
 
-export interface SealingJob {
-  /** Left out if it is that of the job before. */
+export interface SealRequest {
+  /** Left out if it is the same as in the previous request. */
   readonly key?: Key
   readonly plaintexts: SentSpans
   readonly aads?: SentSpans
@@ -19,20 +19,20 @@ export interface SealingJob {
   readonly starts: Int32Array
 }
 
-/** Shared memory that holds the input of one job at a time, since the worker reuses its own buffers for the next batch. */
-export class JobInput {
-  private memory: Buffer = Buffer.alloc(0)
+/** Shared memory that holds the input of one request at a time, since the worker reuses its own buffers for the next batch. */
+export class RequestMemory {
+  private bytes: Buffer = Buffer.alloc(0)
   private readonly copier = new Copier()
 
-  /** Copies the plaintexts and AADs of the wanted envelopes into this memory, and describes the job. */
-  load({ plaintexts, aads, wanted, targets }: DeferredEnvelopes): SealingJob {
+  /** Copies the plaintexts and AADs of the wanted envelopes into this memory, and returns the request to send. */
+  load({ plaintexts, aads, wanted, targets }: DeferredEnvelopes): SealRequest {
     const indexes = wanted.indexes.subarray(0, wanted.count)
     const plain = select(plaintexts, indexes)
     const plainBytes = endOfSpans(plain)
     const bound = aads && select(aads, indexes)
     const size = plainBytes + (bound?.lengths.reduce((total, length) => total + Math.max(0, length), 0) ?? 0)
-    if (size > this.memory.length) this.memory = Buffer.from(new SharedArrayBuffer(Math.ceil(size * HEADROOM)))
-    const { memory } = this
+    if (size > this.bytes.length) this.bytes = Buffer.from(new SharedArrayBuffer(Math.ceil(size * HEADROOM)))
+    const memory = this.bytes
     // The plaintexts lie close together, so they are copied in one piece. `fill` does that with memcpy, where `set` and
     // `copy` would move a word at a time into shared memory.
     if (plainBytes > 0) memory.fill(plaintexts.bytes.subarray(0, plainBytes), 0, plainBytes)
@@ -62,16 +62,16 @@ function select(spans: Spans, indexes: Int32Array): Omit<Spans, 'bytes'> {
   return { count, starts, lengths }
 }
 
-export function runJob({ targets, starts, ...job }: SealingJob, sealer: InPlaceSealer): void {
-  const plaintexts = withBuffer(job.plaintexts)
-  const aads = job.aads && withBuffer(job.aads)
+export function sealIntoTargets({ targets, starts, ...request }: SealRequest, sealer: PositionalSealer): void {
+  const plaintexts = withBuffer(request.plaintexts)
+  const aads = request.aads && withBuffer(request.aads)
   let from = 0
   for (const { bytes, count } of targets) {
     const to = from + count
     sealer.sealAt(
       sliceSpans(plaintexts, from, to),
       aads && sliceSpans(aads, from, to),
-      bufferOf(bytes),
+      asBuffer(bytes),
       starts.subarray(from, to),
     )
     from = to
@@ -79,9 +79,5 @@ export function runJob({ targets, starts, ...job }: SealingJob, sealer: InPlaceS
 }
 
 function withBuffer({ count, bytes, starts, lengths }: SentSpans): Spans {
-  return { count, bytes: bufferOf(bytes), starts, lengths }
-}
-
-function bufferOf({ buffer, byteOffset, length }: Uint8Array): Buffer {
-  return Buffer.from(buffer, byteOffset, length)
+  return { count, bytes: asBuffer(bytes), starts, lengths }
 }
