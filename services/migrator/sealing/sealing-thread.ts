@@ -25,13 +25,17 @@ interface InFlightRequest {
   onSealed(elapsedMs: number): void
 }
 
+interface StartedThread {
+  stop(): Promise<void>
+}
+
 /**
  * A worker's second thread, which seals small whole values over a backlog. The worker encodes its output batches with a gap for
  * each envelope, and goes on to the next records. The thread writes the envelopes into the gaps, and a batch is sent only
  * after that. Plaintext is never put into a batch: the thread reads it from memory of its own.
  */
 export class SealingThread implements DeferredSealing {
-  private thread?: Thread
+  private thread?: StartedThread
   /** Set while the thread takes requests. */
   private port?: MessagePort
   private bytesSeen = 0
@@ -72,11 +76,12 @@ export class SealingThread implements DeferredSealing {
     this.inFlight.push({ envelopes, memory, onSealed })
   }
 
+  /** Waits for the thread to end, which it does when it has started and has sealed what it was sent. */
   async close(): Promise<void> {
-    await this.thread?.terminate()
+    await this.thread?.stop()
   }
 
-  private start(): Thread {
+  private start(): StartedThread {
     const { port1: ours, port2: theirs } = new MessageChannel()
     const thread = new Thread(packageFile('dist/bundle/sealing-thread.js'), {
       workerData: theirs,
@@ -90,7 +95,16 @@ export class SealingThread implements DeferredSealing {
     })
     thread.on('error', (err) => this.log.warn({ err }, 'The sealing thread has failed, so the worker seals by itself'))
     thread.on('exit', () => this.onExit(ours))
-    return thread
+    const exited = new Promise((resolve) => thread.once('exit', resolve))
+    return {
+      // The thread ends by itself once its port is closed. `terminate` would abort the whole process if the thread were
+      // loading the native addon just then.
+      async stop() {
+        thread.removeAllListeners('message')
+        ours.close()
+        await exited
+      },
+    }
   }
 
   private onAnswer(elapsedMs: number): void {
