@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest'
+import { buildWith } from '../support/builds.ts'
 import { createMigration, kafka, legacyOrders } from '../support/index.ts'
 import { startCollector } from './collector/index.ts'
 
@@ -25,11 +26,14 @@ describe.concurrent('a real Collector', () => {
     const env = {
       OTEL_EXPORTER_OTLP_ENDPOINT: collector.endpoint,
       OTEL_EXPORTER_OTLP_PROTOCOL: protocol,
+      OTEL_EXPORTER_OTLP_TIMEOUT: '90000',
       OTEL_RESOURCE_ATTRIBUTES: 'deployment.environment.name=test',
       OTEL_BSP_SCHEDULE_DELAY: '200',
       LOG_LEVEL: 'debug',
     }
-    const run = await m.run(['run', '--until-end', '--workers', workers], { env })
+    // The exit waits for the Collector's answer however busy the machine is. observing.test.ts tests the usual limit.
+    const bin = buildWith('libs/telemetry/exporting.js', 'FLUSH_MS = 900', 'FLUSH_MS = 90_000')
+    const run = await m.run(['run', '--until-end', '--workers', workers], { bin, env })
     expect(run.code, run.stderr).toBe(0)
     const { output, deadLetters } = await m.assertExactlyOnce()
     const { resourceSpans, resourceMetrics } = await collector.stop()

@@ -17,6 +17,12 @@ import {
 } from '../attempts.ts'
 import { PLAIN_PASSWORD, SCRAM_PASSWORD } from '../secured-cluster.ts'
 
+/**
+ * From then on, the broker hangs up at any request but a new login. The tests send nothing meanwhile, because on a busy
+ * machine a request that is sent late in a session may arrive after its end.
+ */
+const latestTokenExpired = () => waitFor('the token to expire', () => Date.now() > tokens.expiries.at(-1))
+
 export function saslCases() {
   const login = (mechanism, password) => ({ mechanism, username: 'admin', password: secret(password) })
 
@@ -41,26 +47,29 @@ export function saslCases() {
 
   test('OAUTHBEARER logs in again on the same connection, with a new token each time', async () => {
     const watch = { dials: 0, warnings: [] }
-    const sasl = oauth('admin', { tokenUrl: `${tokens.url}?seconds=6` })
-    const before = tokens.issued.length
+    const sasl = oauth('admin', { tokenUrl: `${tokens.url}?seconds=10` })
     const cluster = await connect({ brokers: at.SASL, ssl, sasl }, watch)
-    await waitFor(
-      'the first token to have expired',
-      async () => (await partitions(cluster)) && tokens.issued[before + 2],
-    )
     expect(await partitions(cluster)).toBe(2)
+    for (let renewal = 0; renewal < 2; renewal++) {
+      const issued = tokens.expiries.length
+      await latestTokenExpired()
+      expect(await partitions(cluster)).toBe(2)
+      expect(tokens.expiries.length).toBeGreaterThan(issued)
+    }
     expect(watch).toEqual({ dials: 1, warnings: [] })
   })
 
   test('a renewal under another principal, which Kafka refuses, gets a new connection and fails no request', async () => {
-    const sasl = oauth('role', { tokenUrl: `${tokens.url}?seconds=6&sessions` })
+    const sasl = oauth('role', { tokenUrl: `${tokens.url}?seconds=10&sessions` })
     const transport = await openTransport(kafkaSchema.parse({ brokers: at.SASL, ssl, sasl }), pki.folder, () => {})
     const warnings = []
     const cluster = await Cluster.connect(transport, undefined, undefined, (text) => warnings.push(text))
     onCleanup(() => cluster.close())
     const failures = []
     const ask = () => cluster.fetchMetadata(['any']).catch((error) => failures.push(error.message))
-    await waitFor('a refused renewal', async () => (await Promise.all([ask(), ask()])) && warnings.length > 0)
+    await ask()
+    await latestTokenExpired()
+    await Promise.all([ask(), ask()])
     expect(warnings).toEqual([expect.stringMatching(/it says "Cannot change principals during re-authentication/)])
     // This user has no ACLs, so that is the broker's answer to every request that reaches it.
     expect([...new Set(failures)]).toEqual(['The cluster denies this user Describe on topic any.'])
