@@ -6,7 +6,7 @@ import {
   recreatedInputProblem,
 } from '../../../libs/identity/index.ts'
 import { type Cluster, readTopicIds, type TopicIds } from '../../../libs/kafka/index.ts'
-import type { KeyIdentity } from '../../../libs/migration/index.ts'
+import { type Checkpoint, type KeyIdentity, usedKeysOf } from '../../../libs/migration/index.ts'
 import type { JobPlan, RoutePlan } from '../jobs/plan.ts'
 import { MissingKeyHalt, RouteHalt } from '../route-halt.ts'
 import { findJobProblems, IN_SESSION, joinProblems } from './problems.ts'
@@ -40,6 +40,13 @@ export function requirePeersKeys(
     route.from,
     `${route.from} halted: its workers have different keysets. Another seals with key ${id}, which this worker’s keyset lacks. Nothing was lost.`,
     'Give every worker the same keyset, and restart them. reseal check shows whether a keyset has all the keys that have sealed records.',
+  )
+}
+
+/** Whether the commit that stored the checkpoint sealed records with a key that this worker lacks. */
+export function lacksKeyOfLastCommit(checkpoint: Checkpoint, { keys }: RouteSecrets): boolean {
+  return usedKeysOf(checkpoint).some(
+    ([id, fingerprint, until]) => until === checkpoint.offset && !holdsKey(keys, [id, fingerprint]),
   )
 }
 

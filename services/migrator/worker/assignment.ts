@@ -15,7 +15,7 @@ import {
 import { type Checkpoint, decodeAnnouncedKeys, readCheckpoints } from '../../../libs/migration/index.ts'
 import { addPartitionsCommand, TopicRules } from '../../../libs/topics/index.ts'
 import { withIdentity } from '../identity/checkpoint-identity.ts'
-import { requirePeersKeys, requireSameIdentity } from '../identity/halts.ts'
+import { lacksKeyOfLastCommit, requirePeersKeys, requireSameIdentity } from '../identity/halts.ts'
 import { JOBS } from '../jobs/index.ts'
 import { ROUTES_AT_ONCE, type RoutePlan } from '../jobs/plan.ts'
 import { AssignedRoute } from '../loop/assigned-route.ts'
@@ -75,6 +75,9 @@ export async function prepareAssignment(
     const [source, output, deadLetters] = topicsOf(routePlan).map(requireTopic)
     const found = await reading
     if (found === undefined) return []
+    // `reading` waits for a commit that the previous owner left open, and the check above may have been too early for it.
+    if (found.some((checkpoint) => checkpoint && lacksKeyOfLastCommit(checkpoint, secrets)))
+      await requireSameIdentity(cluster, plan, routePlan, ids, secrets)
     const committed = new Map(partitions.map(({ partition }, index) => [partition, found[index]]))
     const transformer = transformers.of(routePlan.route)
     const planned = await JOBS[plan.kind].onAssigned({
