@@ -15,13 +15,14 @@ import type { LogRange, RouteTopics } from '../migration/index.ts'
 import {
   type Checkpoint,
   copyCountOf,
+  emptyMetadata,
   isSameTopic,
   isWrittenByRun,
   readCheckpoints,
   readRedriveAndReplayCheckpoints,
 } from '../migration/index.ts'
 import { findDeadLetterProblem } from './dead-letters.ts'
-import { matchAnyCopy, matchLastCopies, PARTITIONS_AT_ONCE, readCommittedRanges } from './input.ts'
+import { findDifferingFirstCopy, matchLastCopies, PARTITIONS_AT_ONCE, readCommittedRanges } from './input.ts'
 import { findMissingKeyProblem, findUnopenedCopyProblem, listMissingKeys } from './keys.ts'
 import { findOutputProblem, lostOutputProblem } from './output.ts'
 import {
@@ -39,7 +40,7 @@ const SAMPLED_PARTITIONS = 8
 interface IdentityOptions {
   /** The group is a replay's, and the route's `to` the topic that it writes. */
   readonly isReplay?: boolean
-  /** Does not check the output's records from partitions that have no checkpoint. */
+  /** Does not check the output's last records from partitions that have no checkpoint. */
   readonly skipUnstarted?: boolean
   /** Does not check the keys that redrives and replays used, since finding those takes listing the cluster's groups. */
   readonly skipOtherGroups?: boolean
@@ -91,8 +92,12 @@ async function findProblems(
   const unnamed = [...unproven.filter(({ metadata }) => !metadata.keys).map(({ partition }) => partition), ...unstarted]
   const others = checksKeys && !isReplay && !skipOtherGroups ? startEarly(readOtherWriters(cluster, route, ids)) : []
   const sampled = checksKeys ? startEarly(ifPermitted(sampleBothEnds(cluster, route, unnamed))) : undefined
+  // Without topic ids, a worker may have read on in a new input until Kafka dropped the old one's offsets. The last
+  // copies then match, and only the first show the change.
+  const dropped = isReplay || ids.get(route.from) ? [] : partitions.filter(({ partition }) => !found[partition])
+  const compared = [...unproven, ...dropped.map((at) => ({ ...at, offset: 0, metadata: emptyMetadata(0) }))]
   const mismatch =
-    (await ifPermitted(compareFirstCopies(cluster, route, unproven))) ??
+    (await ifPermitted(compareFirstCopies(cluster, route, compared))) ??
     (await ifPermitted(compareLastCopies(cluster, route, unstarted, secrets)))
   if (mismatch?.subject === 'output') return [mismatch]
   const deadLetterProblem = isReplay ? undefined : await findDeadLetterProblem(cluster, route, checkpoints, ids)
@@ -128,7 +133,7 @@ async function compareFirstCopies(
     const [input, output] = [inputs.get(partition), outputs.get(partition)]
     if (input === undefined || output === undefined) continue
     const copies = await sampleCopies(cluster, output, 'first', route.from, isWrittenByRun)
-    const differing = await matchAnyCopy(cluster, input, copies)
+    const differing = await findDifferingFirstCopy(cluster, input, copies)
     if (differing) return differentInputProblem(route, { topic: route.to, partition, offset: differing.source })
     if (
       copies.length === 0 &&

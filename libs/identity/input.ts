@@ -62,21 +62,19 @@ export async function matchLastCopies(
 }
 
 /**
- * For a partition that has a checkpoint. Returns a copy that differs from its input record, unless any of `copies` has
- * the same timestamp as its input record.
+ * Returns the oldest of `copies` that can be compared, if its timestamp differs from that of its input record. A later
+ * copy that matches proves nothing, since a worker may have gone on from its old offset in a new input.
  */
-export async function matchAnyCopy(
+export async function findDifferingFirstCopy(
   cluster: Cluster,
   input: LogRange,
   copies: readonly SampledCopy[],
 ): Promise<SampledCopy | undefined> {
-  let differing: SampledCopy | undefined
   for (const copy of copies) {
     const same = await compare(cluster, input, copy, hasSameTime)
-    if (same) return undefined
-    if (same === false) differing ??= copy
+    if (same !== undefined) return same ? undefined : copy
   }
-  return differing
+  return undefined
 }
 
 /** The range of committed offsets, by partition, for those of `partitions` that the topic has. */

@@ -64,9 +64,14 @@ export class Transaction {
 
   /**
    * Commits, and resolves when `read_committed` consumers can see the records. `approve` runs once all records are
-   * acknowledged, and may throw to prevent the commit. The offsets are sent while it runs, so it adds no round trip.
+   * acknowledged, and may throw to prevent the commit. The offsets are sent while it runs, so it adds no round trip
+   * unless it waits for `offsetsSent`.
    */
-  async commit(member: FenceableMember, offsets: readonly GroupOffset[], approve?: () => Promise<void>): Promise<void> {
+  async commit(
+    member: FenceableMember,
+    offsets: readonly GroupOffset[],
+    approve?: (offsetsSent: Promise<void>) => Promise<void>,
+  ): Promise<void> {
     const { producer } = this
     this.dispatch(true)
     await this.allSent()
@@ -77,7 +82,8 @@ export class Transaction {
       await producer.addOffsetsToTransaction(member.groupId)
       await Promise.all(this.acknowledgements)
       producer.failed.throwIfAborted()
-      await Promise.all([producer.sendOffsets(member, offsets), approve?.()])
+      const offsetsSent = producer.sendOffsets(member, offsets)
+      await Promise.all([offsetsSent, approve?.(offsetsSent)])
       this.endRequested = true
       await producer.endTransaction('commit')
       await producer.awaitMarkers(member.groupId, offsets, [...this.addedPartitions.values()])

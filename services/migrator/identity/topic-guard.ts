@@ -35,14 +35,15 @@ export class TopicGuard {
 
   /**
    * Throws a retriable error if a topic has changed. Call it only when every record that the checkpoints count is in
-   * the log.
+   * the log. Before a commit, `offsetsSent` resolves when the group's coordinator has accepted the checkpoints.
    */
-  async confirm(checkpoints: readonly Checkpoint[], signal?: AbortSignal): Promise<void> {
+  async confirm(checkpoints: readonly Checkpoint[], signal?: AbortSignal, offsetsSent?: Promise<void>): Promise<void> {
     const changed = await Promise.all([
       this.findByIds(checkpoints, signal),
       this.findByDroppedOffsets(
         checkpoints.filter(({ metadata }) => !metadata.topics?.input.id),
         signal,
+        offsetsSent,
       ),
       this.findByEnds(checkpoints.filter(({ metadata }) => !metadata.topics?.output.id)),
     ])
@@ -82,15 +83,18 @@ export class TopicGuard {
 
   /**
    * For a cluster without topic ids. Kafka drops a group's offsets when their topic is deleted, which shows a replaced
-   * input.
+   * input. A commit's own offsets are sent first: if they arrived after this check and after a deletion, they would take
+   * the place of the dropped ones, and hide it. Kafka drops those that arrive before a deletion along with the others.
    */
   private async findByDroppedOffsets(
     checkpoints: readonly Checkpoint[],
     signal?: AbortSignal,
+    offsetsSent?: Promise<void>,
   ): Promise<string | undefined> {
     const { cluster, generation } = this
     const stored = checkpoints.filter((checkpoint) => !this.uncommitted.has(partitionKey(checkpoint)))
     if (stored.length === 0) return undefined
+    await offsetsSent
     const options = { stable: false, generation, signal }
     const offsets = await fetchGroupOffsets(cluster, generation.groupId, stored, options)
     return stored.find((_, index) => offsets[index] === undefined)?.topic

@@ -99,7 +99,7 @@ export class FencedTransactions {
     this.advanceTo(closing.checkpoints)
     const offsets = closing.checkpoints.map(encodeCheckpoint)
     this.committing = closing.transaction
-      .commit(generation, offsets, () => this.checkBeforeCommit(closing))
+      .commit(generation, offsets, (offsetsSent) => this.checkBeforeCommit(closing, offsetsSent))
       .then(
         () => {
           this.committing = undefined
@@ -115,9 +115,9 @@ export class FencedTransactions {
   }
 
   /** Runs when all of the transaction's records are in the log, and throws to prevent its commit. */
-  private async checkBeforeCommit({ checkpoints }: OpenTransaction): Promise<void> {
+  private async checkBeforeCommit({ checkpoints }: OpenTransaction, offsetsSent: Promise<void>): Promise<void> {
     const { topicGuard, producer, assignments } = this.options
-    await topicGuard.confirm(checkpoints, producer.failed)
+    await topicGuard.confirm(checkpoints, producer.failed, offsetsSent)
     for (const assignment of assignments) await assignment.beforeCommit?.()
   }
 
