@@ -178,12 +178,13 @@ test('status, the metrics and a halted worker count down from when records began
     await kafka.setGroupOffsets(m.group, m.from, [{ partition: 0, offset, metadata: JSON.stringify(note) }])
   }
   await kafka.produce(m.from, [{ key: 'a', value: 'not base64!' }])
+  // That leaves 3h 45m. Minutes are rounded down, so the next minute reads as 3h 44m.
   await age(20.25)
   const [warning] = (await status()).warnings
-  expect(warning).toMatch(/^In 3h 4[0-5]m, tombstones of .* may be cleaned/)
+  expect(warning).toMatch(/^In 3h 4[45]m, tombstones of .* may be cleaned/)
 
   const worker = m.start(['run', '--stay-on-halt'])
-  await worker.waitForLog(/In 3h 4[0-5]m, tombstones/)
+  await worker.waitForLog(/In 3h 4[45]m, tombstones/)
   const served = await servedBy(worker)
   await waitFor('the metrics', async () => /tombstones_at_risk\{.*\} 1\n/.test((await served.get('metrics')).text))
   expect((await served.get('metrics')).text).toMatch(/reseal_tombstones_time_left_seconds\{.*\} 13\d\d\d/)
