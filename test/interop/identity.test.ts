@@ -2,12 +2,25 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { describe, expect, test } from 'vitest'
-import { buildWith } from '../support/builds.ts'
+import { buildWith, buildWithAll } from '../support/builds.ts'
 import { QUICKLY_CLEANED } from '../support/compaction.ts'
 import { recreateTopic, replaceKeyset, startAgainAsAdvised, whileFrozen } from '../support/identity.ts'
 import { createMigration, kafka, legacyEncrypt, legacyOrders, newKeyset, RECIPE, waitFor } from '../support/index.ts'
 
 const LONG_SESSIONS = { kafka: { brokers: kafka.brokers, sessionTimeoutMs: 60_000 } }
+const LONG_TRANSACTIONS = { transaction: { timeoutMs: 120_000 } }
+
+const WORKER = 'services/migrator/worker/worker.js'
+const TRANSACTION = 'libs/kafka/producer/transaction.js'
+/** To a build that asks for a version which no broker has, every broker is older than Kafka 2.8. */
+const WITHOUT_TOPIC_IDS = ['libs/kafka/requests/topic-ids.js', 'version: 10', 'version: 999']
+/** An edit that makes the interval of that name last for days. */
+const never = (file, interval) => [file, new RegExp(`${interval} = .*`), `${interval} = 2 ** 30`]
+
+/** Code for a patched build, which logs `message` at once. */
+const logs = (message) => `process.getBuiltinModule('node:fs').writeSync(2, '{"msg":"${message}"}\\n');`
+const FREEZE = `{ ${logs('Frozen')} process.kill(process.pid, 'SIGSTOP') }`
+const HOLD_UNTIL_WOKEN = `new Promise((woken) => { process.once('SIGCONT', woken); ${logs('Held')} })`
 
 async function runToEnd(m, ...flags) {
   const run = await m.run(['run', '--until-end', ...flags])
@@ -18,6 +31,11 @@ async function refusal(m, args = ['run', '--until-end']) {
   const run = await m.run(args)
   expect(run.code, run.stderr).toBe(2)
   return run.stderr + run.stdout
+}
+
+async function obstacles(m, cli) {
+  const { routes } = (await m.run(['verify', '--json'], cli)).json()
+  return routes[0].obstacles.map(({ kind }) => kind)
 }
 
 /** The group's coordinator drops the offsets of a deleted topic some time after the topic has gone. */
@@ -62,6 +80,44 @@ describe.concurrent('keys', () => {
     await m.produce(10)
     await runToEnd(m)
     await m.assertExactlyOnce()
+  })
+
+  test('a worker that is left alone before it has halted goes on, and the other keyset is refused from then on', async () => {
+    // Its keyset takes so long to read again that the group has changed by then.
+    const reload = /return await context.transformers.reload\(\)/
+    const bin = buildWith(WORKER, reload, 'while (!generation.ended.aborted) await sleep(10); $&')
+    const m = await createMigration({ partitions: 2, config: LONG_SESSIONS, files: { 'other.json': newKeyset() } })
+    const slower = m.start(['run'], { bin })
+    await slower.waitForLog(/Joined the group/)
+    m.configure({ config: { keyset: 'other.json' } })
+    const quicker = await m.run(['run'])
+    expect([quicker.code, quicker.stderr]).toEqual([3, expect.stringContaining('its workers have different keysets')])
+    await m.produce(10)
+    await m.caughtUp()
+    expect(await refusal(m)).toContain(`sealed with key ${m.keyset.primaryKeyId}, which the keyset lacks`)
+    expect(await obstacles(m)).toContain('differences')
+    await m.assertExactlyOnce()
+  })
+
+  test('a worker halts before it seals when a commit that it waited for names a key that it lacks', async () => {
+    const commit = /await producer.endTransaction\(.commit.\);?/
+    const commitsLate = `if (this.hasRecords) ${FREEZE} $& if (this.hasRecords) process.kill(process.pid, 'SIGKILL');`
+    const lateBin = buildWith(TRANSACTION, commit, commitsLate)
+    const bin = buildWith('services/migrator/worker/assignment.js', 'const found = await', `${logs('Checked')} $&`)
+    const config = { ...LONG_TRANSACTIONS, kafka: { brokers: kafka.brokers, sessionTimeoutMs: 3000 } }
+    const m = await createMigration({ partitions: 1, config, files: { 'other.json': newKeyset() } })
+    await m.produce(1)
+    const evicted = m.start(['run'], { bin: lateBin })
+    await evicted.waitForLog(/Frozen/)
+    await m.produce(10)
+    m.configure({ config: { keyset: 'other.json' } })
+    const successor = m.start(['run', '--until-end'], { bin })
+    await successor.waitForLog(/Checked/)
+    evicted.signal('SIGCONT')
+    await successor.exited
+    expect(await kafka.read(m.to)).toHaveLength(1)
+    const cause = `sealed with key ${m.keyset.primaryKeyId}, which the keyset lacks`
+    expect([successor.code, successor.stderr]).toEqual([3, expect.stringContaining(cause)])
   })
 
   test('another deterministic keyset is refused', async () => {
@@ -199,8 +255,7 @@ describe.concurrent('topics', () => {
     ['from', /is another topic than the one that was migrated/],
     ['to', /has never held that many|holds nothing from/],
   ])('on a cluster without topic ids, a worker still stops when its %s is created anew', async (topic, cause) => {
-    // To a build that asks for a version which no broker has, every broker is older than Kafka 2.8.
-    const bin = buildWith('libs/kafka/requests/topic-ids.js', 'version: 10', 'version: 999')
+    const bin = buildWith(...WITHOUT_TOPIC_IDS)
     const m = await createMigration({ partitions: 1, config: LONG_SESSIONS })
     await m.produce(100, { tombstoneEvery: 10 })
     const worker = m.start(['run'], { bin })
@@ -215,5 +270,60 @@ describe.concurrent('topics', () => {
     await worker.exited
     expect(worker.stderr).toMatch(cause)
     expect(await kafka.read(m.to)).toHaveLength(topic === 'from' ? 100 : 0)
+  })
+
+  test('without topic ids, a commit before the old offsets are dropped is not called safe, nor a place to resume at', async () => {
+    const bin = buildWithAll([WITHOUT_TOPIC_IDS, never(WORKER, 'IDENTITY_CHECK_MS')])
+    const m = await createMigration({ partitions: 1, config: { ...LONG_SESSIONS, ...LONG_TRANSACTIONS } })
+    await m.produce(3)
+    const worker = m.start(['run'], { bin })
+    await m.caughtUp()
+    const offsets = await kafka.groupOffsets(m.group, m.from)
+    await whileFrozen(worker, async () => {
+      await recreateTopic(m.from, 1)
+      await offsetsDropped(m)
+      await m.produce(150)
+      // With the offsets put back, the coordinator looks like one that has yet to hear of the deletion.
+      const transaction = await kafka.begin()
+      await transaction.sendOffsets(m.group, m.from, offsets)
+      await transaction.commit()
+      await waitFor('the offsets', async () => (await kafka.groupOffsets(m.group, m.from)).length > 0)
+    })
+    await m.caughtUp()
+    await worker.stop()
+    expect(await kafka.read(m.to)).toHaveLength(150)
+    expect(await obstacles(m, { bin })).toEqual(['identity', 'differences'])
+
+    await waitFor('the offsets to go', () => kafka.deleteGroupOffsets(m.group, m.from, [0]).then(() => true))
+    for (const start of [[], ['--start', '0:150'], ['--start', 'earliest']]) {
+      const { code, stderr } = await m.run(['run', '--until-end', ...start], { bin })
+      expect([code, stderr]).toEqual([2, expect.stringContaining('is another topic than the one that was migrated')])
+    }
+  })
+
+  test.each([
+    ['its offsets', /producer.sendOffsets\(member, offsets\)/, 10],
+    ['its end', /producer.endTransaction\(.commit.\)/, 11],
+  ])('without topic ids, a commit that sends %s late does not hide a new input', async (_, request, copies) => {
+    const late = `Promise.resolve(offsets[0].offset === 11 && ${HOLD_UNTIL_WOKEN}).then(() => $&)`
+    // The check every two seconds might find the change before the commit does.
+    const unwatched = never('services/migrator/identity/topic-guard.js', 'WATCH_MS')
+    const bin = buildWithAll([WITHOUT_TOPIC_IDS, unwatched, [TRANSACTION, request, late]])
+    const m = await createMigration({ partitions: 1, config: { ...LONG_SESSIONS, ...LONG_TRANSACTIONS } })
+    await m.produce(10)
+    const worker = m.start(['run'], { bin })
+    await m.caughtUp()
+    await m.produce(1)
+    await worker.waitForLog(/Held/)
+    await whileFrozen(worker, async () => {
+      await recreateTopic(m.from, 1)
+      await offsetsDropped(m)
+      await m.produce(150)
+    })
+    const offsets = () => kafka.groupOffsets(m.group, m.from)
+    await waitFor('a halt or a commit', async () => worker.code !== null || (await offsets()).length > 0)
+    expect(await offsets()).toEqual([])
+    await worker.waitForLog(/is another topic than the one that was migrated/)
+    expect(await kafka.read(m.to)).toHaveLength(copies)
   })
 })

@@ -49,7 +49,7 @@ export function buildThatAlwaysUsesSealingThread(...edits: Edit[]): string {
   return buildWithAll([['services/migrator/sealing/sealing-thread.js', /WORTHWHILE = \{.*\}/, always], ...edits])
 }
 
-function buildWithAll(edits: readonly Edit[]): string {
+export function buildWithAll(edits: readonly Edit[]): string {
   const folder = copyBuild(CHECKOUT)
   for (const [file, text, replacement] of edits) {
     const path = join(folder, 'dist', file)
