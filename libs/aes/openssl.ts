@@ -4,7 +4,6 @@
 // A mistake here corrupts memory instead of throwing. So an address is only ever made by `Region.at`, which checks
 // its bounds, from a buffer that is held until the batch ends, or by `bind` from buffers that it keeps; and no address leaves this file.
 import { createRequire } from 'node:module'
-import { viewOf } from '../bytes/index.ts'
 import {
   BLOCK_BYTES,
   type Cipher,
@@ -52,7 +51,7 @@ function bind() {
   return {
     addressOf,
     /** `held` keeps the collector from freeing what `address` points to. */
-    tagRequest: { address: addressOf(list), tag: viewOf(tag), held: [name, list] },
+    tagRequest: { address: addressOf(list), tag, held: [name, list] },
     getParameters: func('EVP_CIPHER_CTX_get_params', 'int', p, p),
     fetchCipher: func('EVP_CIPHER_fetch', p, p, 'str', p),
     fetchDigest: func('EVP_MD_fetch', p, p, 'str', p),
@@ -133,7 +132,7 @@ class Context implements Cipher {
   private readonly input: Region
   private readonly output: Region
   private readonly scratch: Region
-  private readonly tags: DataView
+  private readonly tags: Buffer
   private readonly keyBytes: number
   private readonly blockMask: number
   private readonly isGcm: boolean
@@ -147,7 +146,7 @@ class Context implements Cipher {
     regions: Region[],
   ) {
     ;[this.key, this.iv, this.aad, this.tag, this.input, this.output, this.scratch] = regions
-    this.tags = viewOf(job.tag)
+    this.tags = job.tag
     this.keyBytes = library.keyLength(context)
     this.ivLength = library.ivLength(context)
     this.isGcm = job.mode === 'gcm'
@@ -193,7 +192,7 @@ class Context implements Cipher {
     this.requireGcm()
     checkSuccess(this.final(), 'finish')
     checkSuccess(library.getParameters(this.context, address), 'give the tag')
-    for (let at = 0; at < TAG_BYTES; at += 4) tags.setInt32(tagAt + at, tag.getInt32(at, true), true)
+    for (let at = 0; at < TAG_BYTES; at++) tags[tagAt + at] = tag[at]
   }
 
   checkTag(tagAt: number, length: number): boolean {
