@@ -17,8 +17,20 @@ const COMMANDS = 'dist/services/cli/commands'
  */
 const BUNDLED_PACKAGES = ['commander', 'evp_bytestokey', 'kafkajs', 'yaml', 'zod']
 
+/**
+ * An `import` of this module reads all of its exports. From Node 22 on, that loads the whole of undici for `WebSocket`,
+ * which no command uses. So the bundle takes only what it needs.
+ */
+const HTTP = 'node:http'
+const httpWithoutUndici = {
+  name: 'http-without-undici',
+  resolveId: (id) => (id === HTTP ? `\0${HTTP}` : null),
+  load: (id) =>
+    id === `\0${HTTP}` ? `export const { createServer, request } = process.getBuiltinModule('${HTTP}')` : null,
+}
+
 function isLeftOut(id, importer) {
-  if (isBuiltin(id)) return true
+  if (isBuiltin(id)) return id !== HTTP
   const isPackage = !id.startsWith('.') && !isAbsolute(id)
   return isPackage && importer.startsWith(resolve('dist')) && !BUNDLED_PACKAGES.includes(id.split('/')[0])
 }
@@ -33,6 +45,7 @@ const { output } = await build({
   },
   platform: 'node',
   external: isLeftOut,
+  plugins: [httpWithoutUndici],
   checks: { ineffectiveDynamicImport: false },
   optimization: { inlineConst: { mode: 'all', pass: 2 } },
   output: { format: 'esm', chunkFileNames: 'chunk-[hash].js', comments: false, minifyInternalExports: false },

@@ -48,7 +48,8 @@ export function parseText<T>(
   const document = resolveValues(file, parseYaml(file, text), shape)
   if (document.value === null) throw new ResealError('config', `${file} is empty.`, options.hint)
 
-  const result = schema.safeParse(document.value, { error: () => NO_CUSTOM_MESSAGE })
+  // Without `jitless`, zod would compile a parser for each object of the schema, and use it once.
+  const result = schema.safeParse(document.value, { error: () => NO_CUSTOM_MESSAGE, jitless: true })
   const found = [
     ...explainSchemaIssues(result.error?.issues ?? [], document, shape),
     ...(options.rules?.(document.value) ?? []),
