@@ -16,6 +16,7 @@ export const DEFAULT_RETRY_FOR_MS = 15_000
 const SUSPECT_DELAY_MS = 2000
 /** How long `recentMetadata` answers from the cache: about as long as the checks at the start take, far from the brokers. */
 const RECENT_MS = 2000
+const FAR_FROM_MS = 5
 const COORDINATOR_TYPES = { group: 0, transactionalId: 1 } as const
 /** These errors only ask us to wait. Any other retriable error may mean that a leader or a coordinator has moved. */
 const BUSY_ERRORS = [
@@ -95,6 +96,11 @@ export class Cluster {
       await cluster.close()
       throw error
     }
+  }
+
+  /** Whether a round trip takes longer than within one data centre. */
+  get isFar(): boolean {
+    return this.roundTripMs >= FAR_FROM_MS
   }
 
   get closed(): boolean {

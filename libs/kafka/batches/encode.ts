@@ -1,6 +1,6 @@
 import { crc32c } from '@node-rs/crc32'
 import { copyWords, isDeferred, type Spans, viewOf } from '../../bytes/index.ts'
-import { returnBuffer, takeBuffer } from '../net/buffer-pool.ts'
+import { reserveBuffers, returnBuffer, takeBuffer } from '../net/buffer-pool.ts'
 import type { ProducerIdentity } from '../requests/txn-offset-commit.ts'
 import { CODEC_NAMES, type Codec } from './codecs.ts'
 import { compress, compressInBackground } from './compress.ts'
@@ -18,6 +18,11 @@ export interface RecordSource {
   readonly records: RecordTable
   readonly keys: Spans
   readonly values: Spans
+}
+
+/** Reserves memory for full batches of that many bytes in all. See `reserveBuffers`. */
+export function reserveSegments(bytes: number): void {
+  reserveBuffers(LARGEST_SEGMENT_BYTES, Math.ceil(bytes / LARGEST_SEGMENT_BYTES))
 }
 
 /**

@@ -2,7 +2,8 @@ import { expect, test } from 'vitest'
 import { FetchSize } from './fetch-size.ts'
 
 const MIB = 2 ** 20
-const sizeAt = (roundTripMs, brokers = 1) => new FetchSize({ roundTripMs, brokers: Array(brokers) })
+const sizeAt = (roundTripMs, brokers = 1) =>
+  new FetchSize({ roundTripMs, isFar: roundTripMs >= 5, brokers: Array(brokers) })
 
 /** The MiB of all fetches together, after some rounds of full responses on a link that delivers so many MiB a second. */
 function afterRounds(size, rounds, fetches, roundTripMs, mibPerSecond) {

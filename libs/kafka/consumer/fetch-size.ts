@@ -1,3 +1,5 @@
+import type { Cluster } from '../cluster.ts'
+
 const MIB = 2 ** 20
 /** The size of all fetches in flight together. At most twice this is held: the responses being read, and those ahead. */
 const LEAST_BYTES = 8 * MIB
@@ -11,25 +13,24 @@ const QUICK_MS = 250
 const MAX_GROWTH = 16
 /** With fewer fetches in flight to all brokers together, a worker would wait for them. */
 const FETCHES = { near: 2, far: 3 }
-const FAR_FROM_MS = 5
 
 /** How many fetches a fetcher has in flight, and how many bytes each asks for. */
 export class FetchSize {
   private totalBytes = LEAST_BYTES
 
-  constructor(private readonly cluster: { readonly roundTripMs: number; readonly brokers: readonly unknown[] }) {}
+  constructor(private readonly cluster: Pick<Cluster, 'roundTripMs' | 'isFar' | 'brokers'>) {}
 
   /** How many fetches may be in flight to one broker, each for other partitions. */
   get fetchesPerBroker(): number {
-    return Math.ceil((this.isNear ? FETCHES.near : FETCHES.far) / Math.max(1, this.cluster.brokers.length))
+    return Math.ceil((this.cluster.isFar ? FETCHES.far : FETCHES.near) / Math.max(1, this.cluster.brokers.length))
   }
 
   /**
    * The size of each of that many fetches. A response ends in a part of a batch, which is fetched again. Producers mostly
    * fill batches up to a power of two, so that part is smallest if the size is a whole number of MiB.
    */
-  bytesFor(fetches: number): number {
-    const bytes = Math.min(this.totalBytes / fetches, (this.isNear ? NEAR_BYTES : FAR_BYTES).mostInOne)
+  bytesFor(fetches: number, totalBytes = this.totalBytes): number {
+    const bytes = Math.min(totalBytes / fetches, (this.cluster.isFar ? FAR_BYTES : NEAR_BYTES).mostInOne)
     return bytes > MIB ? Math.floor(bytes / MIB) * MIB : Math.ceil(bytes)
   }
 
@@ -39,12 +40,12 @@ export class FetchSize {
     if (elapsedMs > SLOW_MS) this.totalBytes = Math.max(LEAST_BYTES, this.totalBytes / 2)
     else if (bytes > askedBytes / 2) {
       const growth = Math.min(MAX_GROWTH, QUICK_MS / Math.max(elapsedMs - roundTripMs, 1))
-      const most = Math.min(FAR_BYTES.most, Math.max(NEAR_BYTES.most, roundTripMs * FAR_BYTES.perRoundTripMs))
-      this.totalBytes = Math.max(this.totalBytes, Math.min(most, growth * askedBytes * fetches))
+      this.totalBytes = Math.max(this.totalBytes, Math.min(this.mostBytes, growth * askedBytes * fetches))
     }
   }
 
-  private get isNear(): boolean {
-    return this.cluster.roundTripMs < FAR_FROM_MS
+  /** What all fetches together grow to over a backlog. */
+  get mostBytes(): number {
+    return Math.min(FAR_BYTES.most, Math.max(NEAR_BYTES.most, this.cluster.roundTripMs * FAR_BYTES.perRoundTripMs))
   }
 }

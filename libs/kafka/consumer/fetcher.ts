@@ -4,7 +4,7 @@ import { BadBatch, splitBatches } from '../batches/committed.ts'
 import { type DecodedRecords, type RecordSet, RecordSetDecoder } from '../batches/decode.ts'
 import { type Cluster, DEFAULT_RETRY_FOR_MS } from '../cluster.ts'
 import { checkErrorCode, errorType, KafkaError, PartitionError } from '../errors.ts'
-import { returnBuffer } from '../net/buffer-pool.ts'
+import { reserveBuffers, returnBuffer } from '../net/buffer-pool.ts'
 import type { Channel } from '../net/channel.ts'
 import type { Address } from '../net/transport.ts'
 import { byTopic, groupBy, partitionKey, partitionLabel, type TopicPartition } from '../requests/call.ts'
@@ -120,6 +120,11 @@ export class Fetcher {
       busy: false,
     }))
     this.fetchMore()
+    if (cluster.isFar && !options.fetchBytes && ranges.length > 0) {
+      // Each connection has one response that is being read, and one on its way.
+      const fetches = Math.min(ranges.length, brokers * channels)
+      reserveBuffers(this.fetchSize.bytesFor(fetches, this.fetchSize.mostBytes), 2 * fetches)
+    }
   }
 
   /** Whether every range has been read to its end. */

@@ -7,6 +7,8 @@ const KEPT_BYTES = 160 * 2 ** 20
 /** By capacity. */
 const spares = { private: new Map<number, ArrayBufferLike[]>(), shared: new Map<number, ArrayBufferLike[]>() }
 let keptBytes = 0
+/** By capacity: private buffers that have never been used. */
+const reserved = new Map<number, Buffer[]>()
 
 /**
  * Returns a pooled buffer of at least `size` bytes. It is not cleared, so use it only for bytes that go to or come from
@@ -14,12 +16,27 @@ let keptBytes = 0
  * Another thread can write to a `shared` one.
  */
 export function takeBuffer(size: number, kind: keyof typeof spares = 'private'): Buffer {
-  const capacity = Math.max(SMALLEST, 2 ** Math.ceil(Math.log2(size / SLACK))) * SLACK
+  const capacity = capacityFor(size)
   const spare = spares[kind].get(capacity)?.pop()
-  if (spare === undefined)
-    return kind === 'shared' ? Buffer.from(new SharedArrayBuffer(capacity)) : Buffer.allocUnsafeSlow(capacity)
-  keptBytes -= capacity
-  return Buffer.from(spare)
+  if (spare) {
+    keptBytes -= capacity
+    return Buffer.from(spare)
+  }
+  if (kind === 'shared') return Buffer.from(new SharedArrayBuffer(capacity))
+  return reserved.get(capacity)?.pop() ?? Buffer.allocUnsafeSlow(capacity)
+}
+
+/**
+ * Makes sure that `count` buffers of that size can be taken without allocating. V8 starts a full collection whenever
+ * buffers have grown by some megabytes, so a pool that grows bit by bit pays for many. A reserved buffer takes
+ * address space only, and no memory until it is written to.
+ */
+export function reserveBuffers(size: number, count: number): void {
+  const capacity = capacityFor(size)
+  const unused = reserved.get(capacity) ?? []
+  reserved.set(capacity, unused)
+  const wanted = count - (spares.private.get(capacity)?.length ?? 0)
+  while (unused.length < wanted) unused.push(Buffer.allocUnsafeSlow(capacity))
 }
 
 /**
@@ -34,4 +51,8 @@ export function returnBuffer({ buffer }: Buffer): void {
   const ofSize = ofKind.get(capacity)
   if (ofSize) ofSize.push(buffer)
   else ofKind.set(capacity, [buffer])
+}
+
+function capacityFor(size: number): number {
+  return Math.max(SMALLEST, 2 ** Math.ceil(Math.log2(size / SLACK))) * SLACK
 }

@@ -12,6 +12,11 @@ const SLOW = 0.25
 /** A link may pass a short burst faster than it passes more, so one answer is trusted only this far. */
 const MAX_GROWTH = 32
 
+/** What the limit grows to if the brokers keep up. */
+export function mostInFlightBytes(roundTripMs: number): number {
+  return Math.min(MAX_BYTES.far, Math.max(MAX_BYTES.near, roundTripMs * MAX_BYTES.perRoundTripMs))
+}
+
 /**
  * The limit on a producer's in-flight bytes: those that are written but not yet acknowledged. All of them must reach
  * the brokers before their transaction times out, so the limit shrinks when brokers are slow. Otherwise no transaction
@@ -28,7 +33,7 @@ export class InFlightLimit {
     // At the same speed, this many times as much would still arrive quickly.
     const room = (QUICK * this.timeoutMs) / Math.max(elapsedMs - roundTripMs, 1)
     if (room < 1) return
-    const most = Math.min(MAX_BYTES.far, Math.max(MAX_BYTES.near, roundTripMs * MAX_BYTES.perRoundTripMs))
+    const most = mostInFlightBytes(roundTripMs)
     this.bytes = Math.min(most, Math.max(this.bytes, Math.min(Math.max(2, room / 2), MAX_GROWTH) * sentBytes))
   }
 

@@ -1,6 +1,6 @@
 import { fetchGroupOffsets } from '../admin/groups.ts'
 import { Wakeup } from '../async/wakeup.ts'
-import type { RecordBatchBuilder } from '../batches/encode.ts'
+import { type RecordBatchBuilder, reserveSegments } from '../batches/encode.ts'
 import type { Cluster } from '../cluster.ts'
 import { checkErrorCode, errorType, KafkaError } from '../errors.ts'
 import type { FenceableMember } from '../group/fencing.ts'
@@ -11,7 +11,7 @@ import type { GroupOffset } from '../requests/offset-fetch.ts'
 import { type PartitionResponse, type ProduceResponse, produceCall } from '../requests/produce.ts'
 import { kafkajsCall } from '../requests/standard.ts'
 import { type ProducerIdentity, txnOffsetCommitCall } from '../requests/txn-offset-commit.ts'
-import type { InFlightLimit } from './in-flight-limit.ts'
+import { type InFlightLimit, mostInFlightBytes } from './in-flight-limit.ts'
 import { findMissingMarkers, markerMissing } from './missing-markers.ts'
 
 /** A coordinator stores a request's offsets as one batch of at most 1 MB, and each may bring 4 KiB of metadata. */
@@ -48,6 +48,7 @@ export class Producer {
   ) {
     this.produceChannel = cluster.takeChannel()
     this.coordinatorChannel = cluster.takeChannel()
+    if (cluster.isFar) reserveSegments(mostInFlightBytes(cluster.roundTripMs))
   }
 
   /** Aborts at the producer's first failure, with that error as its reason. */
