@@ -75,6 +75,11 @@ export class RecordDecryptor {
     })
   }
 
+  get isQuickAndPure(): boolean {
+    const traits = this.readers.flatMap((reader) => reader.traits)
+    return !this.schemas && !traits.some(({ module, slowKeyPerRecord }) => module || slowKeyPerRecord)
+  }
+
   useKeys(keys: Keys): void {
     this.openers = this.openersFor(keys)
   }

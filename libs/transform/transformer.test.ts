@@ -7,6 +7,7 @@ import { describe, expect, test, vi } from 'vitest'
 import { sliceSpans, spanAt, spansOf } from '../bytes/index.ts'
 import { addKey, createKeyset, parseKeysetFile, promoteKey } from '../envelope/index.ts'
 import { ResealError, reasonName } from '../errors/index.ts'
+import { useModuleRunner } from '../legacy/index.ts'
 import { createComparer, createTransformer } from './index.ts'
 import { INPUT_LIMITS } from './limits.ts'
 
@@ -429,4 +430,14 @@ describe('the comparer', () => {
     ]
     expect((await compare(BOUND, [old('v')], copies)).output).toEqual(['auth-failed', 'auth-failed'])
   })
+})
+
+test.for([
+  ['a fixed key', RECIPE, true],
+  ['PBKDF2 with a salt in each record', { preset: 'openssl-enc', iterations: 1000, secret: SECRET }, false],
+  ['a module', { module: '/never/loaded.cjs', secret: SECRET }, false],
+])('whether a route may be run only to warm up: %s', ([, recipe, expected]) => {
+  useModuleRunner(vi.fn())
+  const settings = route({ recipes: [RECIPE, { name: 'second', ...recipe }], expect: 'json' })
+  expect(createTransformer(settings, KEYS).isQuickAndPure).toBe(expected)
 })

@@ -22,6 +22,8 @@ export interface Transformer {
    * The paths of `fields`, then `header NAME` for each of `headers`. Callers use them to report one that never matches.
    */
   readonly fieldPaths: readonly string[]
+  /** Whether `transform` calls no module of the user's, needs no schema, and derives no slow key for each record. */
+  readonly isQuickAndPure: boolean
   /**
    * Returns within about 100 ms, so that the caller can commit in between, even if only some of the records are done.
    * It always finishes the first record, however long that record's decryption key takes to derive.
@@ -85,6 +87,7 @@ export function createTransformer(settings: TransformSettings, keys: Keys): Reke
   return {
     recipeNames: decryptor.recipeNames,
     fieldPaths: decryptor.fieldPaths,
+    isQuickAndPure: decryptor.isQuickAndPure,
     transform,
     explain: (index) => latest.failures.explain(index),
     lastDecrypted: () => latest,

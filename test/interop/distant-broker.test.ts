@@ -1,11 +1,13 @@
-// Far from its broker, a worker has several fetches in flight and adds partitions to a transaction while it writes others.
+// Far from its broker, a worker warms up while it joins, has several fetches in flight, and adds partitions to a
+// transaction while it writes others.
 import { expect, test } from 'vitest'
 import { onCleanup } from '../support/cleanup.ts'
 import { type DelayingProxy, startDelayingProxy } from '../support/distance.ts'
+import { whileFrozen } from '../support/identity.ts'
 import { createMigration, waitFor } from '../support/index.ts'
 import { ownCluster } from '../support/own-cluster.ts'
 
-test('30 ms from the broker, a backlog in uneven partitions arrives once and in order, through a kill -9 and a stall', async () => {
+async function distantCluster() {
   let proxy: DelayingProxy
   const advertisedPort = async (port) => {
     proxy = await startDelayingProxy(port)
@@ -14,7 +16,12 @@ test('30 ms from the broker, a backlog in uneven partitions arrives once and in 
   }
   const { kafka } = await ownCluster({ listeners: [{ name: 'DISTANT', advertisedPort }] })
   await proxy.setRoundTrip(30)
-  const config = { kafka: { brokers: [`127.0.0.1:${proxy.port}`], sessionTimeoutMs: 3000 } }
+  return { kafka, proxy, brokers: [`127.0.0.1:${proxy.port}`] }
+}
+
+test('30 ms from the broker, a backlog in uneven partitions arrives once and in order, through a kill -9 and a stall', async () => {
+  const { kafka, proxy, brokers } = await distantCluster()
+  const config = { kafka: { brokers, sessionTimeoutMs: 3000 } }
   // Small batches, so that many are sent while a partition is still being added.
   const m = await createMigration({ kafka, partitions: 7, config, topicConfigs: { 'max.message.bytes': 100_000 } })
   await kafka.createTopic({ name: m.to, partitions: 7, configs: { 'max.message.bytes': 8000 } })
@@ -36,4 +43,30 @@ test('30 ms from the broker, a backlog in uneven partitions arrives once and in 
   expect((await second.exited).code, second.stderr).toBe(0)
   const { output, deadLetters } = await m.assertExactlyOnce()
   expect(output.length + deadLetters.length).toBe(40_000)
+})
+
+test('a worker warms up on a backlog while it waits to join, unless the route is paused, and none of that is written', async () => {
+  const { kafka, brokers } = await distantCluster()
+  const m = await createMigration({ kafka, partitions: 1, config: { kafka: { brokers, sessionTimeoutMs: 120_000 } } })
+  const env = { LOG_LEVEL: 'debug' }
+  expect((await m.run(['pause'])).code).toBe(0)
+  await m.produce(3000, { damagedEvery: 97 })
+  const paused = m.start(['run'], { env })
+  await paused.waitForLog(/Joined the group/)
+  await paused.stop()
+  expect(paused.stderr).not.toContain('Warming up')
+
+  // A frozen member holds up the rebalance, so the newcomer has its sample long before it has joined.
+  const member = m.start(['run'])
+  await member.waitForLog(/Joined the group/)
+  await whileFrozen(member, async () => {
+    const resuming = m.start(['resume'])
+    const steering = () => kafka.read(`${m.group}.reseal-steering`)
+    await waitFor('the resume to be stored', async () => (await steering()).length > 1)
+    await resuming.stop('SIGKILL')
+    await m.start(['run'], { env }).waitForLog(/Warming up/)
+  })
+  await m.caughtUp()
+  const { output, deadLetters } = await m.assertExactlyOnce()
+  expect([output.length, deadLetters.length]).toEqual([2970, 30])
 })

@@ -91,7 +91,7 @@ export class WorkerRegistry {
       if (subjects?.areBehind(records, result.count)) await this.briefly(route.from, () => subjects.update())
       return result
     }
-    return { ...transformer, transform }
+    return { ...transformer, transform, isQuickAndPure: false }
   }
 
   close(): void {

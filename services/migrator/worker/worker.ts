@@ -23,6 +23,7 @@ import { JobCompletion } from './job-completion.ts'
 import type { WorkerContext, WorkerOptions } from './options.ts'
 import { createRateLimiters } from './rate-shares.ts'
 import { SteeringWatch } from './steering-watch.ts'
+import { WarmUp } from './warm-up.ts'
 
 /** How long a worker that was told to stop may take to commit and leave. The process has to end within 5 s. */
 const GRACE_MS = 3500
@@ -86,6 +87,7 @@ class Worker implements TransactionListener {
   private readonly completion: JobCompletion
   private readonly nonceBudget: NonceBudget
   private readonly steering: SteeringWatch
+  private readonly warmUp: WarmUp
   /** The last generation in which a missing key made it read its keyset files again. It does so once in each. */
   private keysReloadedIn?: Generation
 
@@ -97,6 +99,7 @@ class Worker implements TransactionListener {
     this.completion = new JobCompletion(plan)
     this.nonceBudget = new NonceBudget(context)
     this.steering = new SteeringWatch(context)
+    this.warmUp = new WarmUp(context)
   }
 
   /** Runs until it is stopped, the job is complete, or every route has halted. Returns the halts in force. */
@@ -127,6 +130,7 @@ class Worker implements TransactionListener {
       }
       return member.halts
     } finally {
+      await this.warmUp.stop()
       await producers.close()
       await member.leave()
       clearInterval(alive)
@@ -152,6 +156,7 @@ class Worker implements TransactionListener {
     if (plan.adoptNewPlan()) nonceBudget.markStale()
     await steering.refresh()
     steering.adoptLatest()
+    this.warmUp.start(plan.routePlans.filter((routePlan) => !steering.isPaused(routePlan)))
     return member.ensureJoined(steering.adopted, stop)
   }
 
@@ -189,6 +194,7 @@ class Worker implements TransactionListener {
         stopSignals,
         restart,
       }
+      await this.warmUp.stop()
       await new TransactionLoop(context, { ...session, listener: this }).run()
     } catch (error) {
       if (error instanceof RegistryWait) return
