@@ -1,6 +1,7 @@
 // The entry point of every worker but the first, which runs on the main thread.
 import { once } from 'node:events'
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads'
+import { fastestAes } from '../../../libs/aes/index.ts'
 import { type ErrorCode, ResealError } from '../../../libs/errors/index.ts'
 import type { Halt } from '../../../libs/migration/index.ts'
 import type { WorkerEvent } from '../../../libs/telemetry/events.ts'
@@ -21,6 +22,9 @@ export type FromThread =
 const port = parentPort as MessagePort
 const options: WorkerOptions = workerData
 const post = (message: FromThread): void => port.postMessage(message)
+
+// The pool terminates this thread once it has a result, and that would abort the process while the native addon loads.
+fastestAes()
 
 try {
   const log = createLogger()
